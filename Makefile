@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+COMPILE := $(BIN)/uv pip compile --quiet --universal --generate-hashes --no-header --no-annotate \
+	--python-version 3.11 --fork-strategy fewest
+
+.PHONY: demo test lint benchmarks pins
+
+demo: .venv/installed
+	test -f demo/study.yaml || $(BIN)/proglock init demo --example pbc
+	$(BIN)/proglock run demo
+
+test: .venv/installed
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: .venv/installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile rules
+	study=$$(mktemp -d) && $(BIN)/proglock init "$$study" --example pbc >/dev/null \
+		&& $(BIN)/snakemake --lint --directory "$$study" && rm -r "$$study"
+
+benchmarks: .venv/installed
+	$(BIN)/python benchmarks/run.py
+
+pins: .venv/installed
+	$(COMPILE) pyproject.toml --all-extras --group dev -o envs/requirements-dev.txt
+	$(COMPILE) pyproject.toml --all-extras -c envs/requirements-dev.txt -o envs/requirements-extras.txt
+	$(COMPILE) pyproject.toml -c envs/requirements-dev.txt -o envs/requirements.txt
+	echo uv | $(COMPILE) - -c envs/requirements-dev.txt -o envs/installer.txt
+
+# Without bytecode, every import of the scientific libraries costs about four times as much.
+.venv/installed: envs/installer.txt envs/requirements-dev.txt pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --require-hashes -r envs/installer.txt
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --require-hashes -r envs/requirements-dev.txt
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --no-build-isolation --editable .
+	touch $@

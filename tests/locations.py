@@ -1,0 +1,13 @@
+"""Where the tests find data."""
+
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+EXAMPLES = ROOT / "config" / "examples"
+REFERENCE = ROOT / "tests" / "reference"
+THREE_ARM = ROOT / "tests" / "data" / "colon-three-arm.csv"
+ADAM = ROOT.parent / "shared" / "data" / "adam"
+
+needs_adam = pytest.mark.skipif(not ADAM.is_dir(), reason="the ADaM samples may not ship, and are not beside this clone")

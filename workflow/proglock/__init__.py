@@ -1,0 +1,22 @@
+"""Prognostic-score-adjusted hazard ratios, from raw files to a locked, traceable report."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from proglock.errors import InputError, ProglockError, RefusalError
+
+if TYPE_CHECKING:
+    from proglock.inference.frames import hazard_ratio
+    from proglock.model_file import load_model
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "ProglockError", "RefusalError", "hazard_ratio", "load_model"]
+
+# Imported on first use, so that `proglock --help` and `verify` load no scientific library.
+_LAZY = {"hazard_ratio": "proglock.inference.frames", "load_model": "proglock.model_file"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'proglock' has no attribute {name!r}")
+    return getattr(import_module(_LAZY[name]), name)

@@ -1,0 +1,1 @@
+"""Hashes, the lock, the trail, the manifest and signatures. Nothing here imports a scientific library."""

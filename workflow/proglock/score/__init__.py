@@ -1,0 +1,1 @@
+"""Training targets, the imputer, the learners and the frozen model."""

@@ -1,0 +1,1 @@
+"""study.yaml as a typed plan, and the paths of the study folder."""
