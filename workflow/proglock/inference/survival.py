@@ -1,0 +1,114 @@
+"""One-sample survival estimates in plain NumPy. Importing this module does not load the compiler."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from proglock.arrays import Flags, Floats, Integers
+
+# A product of fractions that is exactly one half on paper misses it by rounding.
+_HALF_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """A right-continuous step function: `start` before `time[0]`, then `value[i]` from `time[i]` on."""
+
+    time: Floats
+    value: Floats
+    start: float
+
+    def at(self, time: ArrayLike) -> Floats:
+        """The value at each given time; the last value holds for ever."""
+        steps_taken = np.searchsorted(self.time, np.asarray(time, dtype=np.float64), side="right")
+        return np.concatenate(([self.start], self.value))[steps_taken]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A Kaplan-Meier curve, with one entry for each distinct time of an event or a censoring."""
+
+    time: Floats
+    survival: Floats
+
+    def at(self, time: ArrayLike) -> Floats:
+        """S(t), the chance of surviving beyond t; the last value holds for ever."""
+        return Steps(self.time, self.survival, 1.0).at(time)
+
+    @property
+    def median(self) -> float | None:
+        """The first time with S ≤ 1/2, or None if there is none.
+
+        Where S is exactly 1/2 until a later event, it is the middle of that interval, as in R's `survfit`.
+        """
+        reached = self.time[self.survival <= 0.5 + _HALF_TOLERANCE]
+        passed = self.time[self.survival < 0.5 - _HALF_TOLERANCE]
+        if not len(reached):
+            return None
+        return float((reached[0] + passed[0]) / 2 if len(passed) else reached[0])
+
+
+def censor_at(time: Floats, event: Flags, horizon: float | None) -> tuple[Floats, Flags]:
+    """Follow-up cut at τ: (min(T, τ), Δ·1{T ≤ τ}). An event at τ itself is kept; None cuts nothing."""
+    time, event = np.asarray(time, dtype=np.float64), np.asarray(event, dtype=np.bool_)
+    if horizon is None:
+        return time, event
+    return np.minimum(time, horizon), event & (time <= horizon)
+
+
+def nelson_aalen(time: Floats, event: Flags) -> Steps:
+    """Λ(t) = Σ_{s ≤ t} d(s)/Y(s), with d events among Y at risk."""
+    times, hazard = _hazard(time, event)
+    return Steps(times, np.cumsum(hazard), 0.0)
+
+
+def kaplan_meier(time: Floats, event: Flags) -> Curve:
+    """S(t) = Π_{s ≤ t} (1 − d(s)/Y(s)), with d events among Y at risk."""
+    times, hazard = _hazard(time, event)
+    return Curve(times, np.cumprod(1 - hazard))
+
+
+def median_follow_up(time: Floats, event: Flags) -> float | None:
+    """The median of the reverse Kaplan-Meier curve, whose events are the censorings; None if it is not reached."""
+    return kaplan_meier(time, np.logical_not(event)).median
+
+
+def martingale_residuals(time: Floats, event: Flags, strata: Integers | None = None) -> Floats:
+    """M = Δ − Λ(T), with Λ the Nelson-Aalen estimate from the subjects of the same stratum."""
+    time, event = np.asarray(time, dtype=np.float64), np.asarray(event, dtype=np.bool_)
+    residuals = np.empty(len(time))
+    for rows in stratum_rows(strata, len(time)):
+        residuals[rows] = event[rows] - nelson_aalen(time[rows], event[rows]).at(time[rows])
+    return residuals
+
+
+def pooled_correlation(x: Floats, y: Floats, strata: Integers | None = None) -> float:
+    """Σ x̃ỹ / √(Σ x̃² Σ ỹ²), with x̃ and ỹ centred within strata. NaN if either is constant within every stratum."""
+    groups = stratum_rows(strata, len(x))
+    x, y = _centred(x, groups), _centred(y, groups)
+    spread = np.sqrt(np.sum(x * x)) * np.sqrt(np.sum(y * y))
+    return float(np.clip(np.sum(x * y) / spread, -1, 1)) if spread > 0 else float("nan")
+
+
+def stratum_rows(strata: Integers | None, n: int) -> list[Integers]:
+    """The row numbers of each stratum that has any; all n rows where there are no strata."""
+    if strata is None or n == 0:
+        return [np.arange(n)] if n else []
+    order = np.argsort(strata, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(np.asarray(strata)[order])) + 1)
+
+
+def _hazard(time: Floats, event: Flags) -> tuple[Floats, Floats]:
+    times, position, leaving = np.unique(np.asarray(time, dtype=np.float64), return_inverse=True, return_counts=True)
+    events = np.bincount(position, weights=event, minlength=len(times))
+    return times, events / np.cumsum(leaving[::-1])[::-1]
+
+
+def _centred(values: Floats, groups: list[Integers]) -> Floats:
+    centred = np.array(values, dtype=np.float64)
+    for rows in groups:
+        # Subtracting a member first makes a constant exactly zero, which subtracting its rounded mean does not.
+        shifted = centred[rows] - centred[rows[0]]
+        centred[rows] = shifted - shifted.mean()
+    return centred
