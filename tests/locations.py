@@ -10,4 +10,6 @@ REFERENCE = ROOT / "tests" / "reference"
 THREE_ARM = ROOT / "tests" / "data" / "colon-three-arm.csv"
 ADAM = ROOT.parent / "shared" / "data" / "adam"
 
-needs_adam = pytest.mark.skipif(not ADAM.is_dir(), reason="the ADaM samples may not ship, and are not beside this clone")
+needs_adam = pytest.mark.skipif(
+    not ADAM.is_dir(), reason="the ADaM samples may not ship, and are not beside this clone"
+)

@@ -1,0 +1,36 @@
+"""A validated cohort, and the account of how it was read."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Record:
+    """What a report must say about a cohort's files. Plain data, stored as JSON beside the cohort."""
+
+    # In order, from the rows of each file down to the subjects kept. Each step has `kind` ("read", "excluded" or
+    # "kept"), `text` and `count`; the counts add up.
+    flow: list[dict[str, Any]] = field(default_factory=list)
+    # Sentences on how the files were understood: encoding, separator, skipped title lines, missing-value marks.
+    readings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    # By column of the frame, the label that the file gave it.
+    labels: dict[str, str] = field(default_factory=dict)
+    # By column of the frame, the file and column that it came from, such as "data/adsl.xpt: AGE".
+    origins: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """One row per subject, in the order of the files.
+
+    The frame's columns are named by `proglock.study.plan`: ID (text), ARM (trial only; categorical, the control
+    first), TIME (float), EVENT (bool), then covariates under their declared names: floats, or categoricals with the
+    declared levels. A supplied score is the column SCORE.
+    """
+
+    frame: pd.DataFrame
+    record: Record
+    schema: dict[str, Any]  # The pandera schema as applied.

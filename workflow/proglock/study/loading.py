@@ -1,0 +1,33 @@
+"""Read a study file into a plan, or say everything that is wrong with it."""
+
+from pathlib import Path
+
+from proglock.errors import InputError
+from proglock.study import paths
+from proglock.study.consistency import inconsistencies
+from proglock.study.meaning import complete
+from proglock.study.plan import Plan
+from proglock.study.schema import Problems, interpret
+from proglock.study.yaml_nodes import MAX_BYTES, compose
+
+
+def parse_plan(content: bytes) -> Plan:
+    problems = Problems()
+    document = complete(interpret(compose(content), problems))
+    for key, message in inconsistencies(document):
+        problems.add(key, message)
+    problems.raise_if_any()
+    return Plan(document)
+
+
+def load_plan(folder: Path) -> Plan:
+    path = folder / paths.STUDY_FILE
+    try:
+        with path.open("rb") as file:
+            return parse_plan(file.read(MAX_BYTES + 1))
+    except (FileNotFoundError, NotADirectoryError):
+        if path.with_suffix(".yaml.txt").exists():
+            raise InputError(f"{path} was saved as study.yaml.txt. Rename it.") from None
+        raise InputError(f"{path} does not exist. Name a study's folder, or start one with `proglock init`.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None

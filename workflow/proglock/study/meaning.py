@@ -1,0 +1,63 @@
+"""What a study file means: one spelling for each choice, every default filled in. This is what the lock stores."""
+
+import copy
+import math
+from typing import Any
+
+from proglock.study.schema import fill_defaults, study_schema
+
+Document = dict[str, Any]
+
+UNLOCKED_SECTIONS = ("design", "simulation", "submission")
+_LOCATIONS = ("file", "subjects")
+# Nobody knows at the freeze how the trial's file will be saved. For external data these keys decide which values the
+# hashed bytes stand for, so there they are locked.
+_FILE_FORM = ("sheet", "subjects_sheet", "encoding", "delimiter", "decimal")
+
+
+def learner_defaults(learner: str, predictors: int, replace: bool = True) -> Document:
+    """Every setting of a learner. The forest's names and defaults are ranger's, with the paper's size and depth."""
+    forest = {
+        "num_trees": 2000,
+        "max_depth": 5,
+        "mtry": max(1, math.isqrt(predictors)),
+        "min_node_size": 5,
+        "sample_fraction": 1.0 if replace else 0.632,
+        "replace": True,
+    }
+    settings: dict[str, Document] = {
+        "forest": forest,
+        "survival_forest": forest | {"num_trees": 500, "max_depth": 0, "min_node_size": 15, "survival_time": None},
+        "bart": {"num_trees": 200, "burn_in": 200, "num_draws": 200},
+        "super_learner": forest | {"folds": 10},
+        "supplied": {},
+    }
+    return settings[learner]
+
+
+def complete(document: Document) -> Document:
+    """Fill defaults and expand short forms. Applied to a plan locked by an earlier release, it adds newer keys."""
+    full: Document = fill_defaults(document, study_schema())
+    if isinstance(full["external"], dict):
+        full["external"] = [full["external"]]
+    for source in full["external"]:
+        source["columns"] = {name: _column(name, given) for name, given in source["columns"].items()}
+    for name, covariate in full["covariates"].items():
+        for side in ("external", "trial"):
+            covariate[side] = _column(name, covariate.get(side, {}))
+    model = full["model"]
+    full["model"] = learner_defaults(model["learner"], len(model["predictors"]), model.get("replace", True)) | model
+    return full
+
+
+def plan_of(document: Document) -> Document:
+    """The part of a completed document that the freeze fixes."""
+    plan = copy.deepcopy({key: value for key, value in document.items() if key not in UNLOCKED_SECTIONS})
+    for source in (*plan["external"], plan["trial"], plan["model"]):
+        for key in (*_LOCATIONS, *(_FILE_FORM if source is plan["trial"] else ())):
+            source.pop(key, None)
+    return plan
+
+
+def _column(name: str, given: str | Document) -> Document:
+    return {"column": name, "factor": 1.0, "recode": {}} | ({"column": given} if isinstance(given, str) else given)

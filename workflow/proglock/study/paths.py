@@ -1,0 +1,63 @@
+"""Every path of a study folder, relative to it and with forward slashes, as rules, the trail and the manifest use them."""
+
+STUDY_FILE = "study.yaml"
+
+FROZEN = "frozen"
+MODEL = "frozen/model.json"
+LOCK = "frozen/lock.json"
+EXTERNAL_IMPUTED_CELLS = "frozen/imputed-external.json"
+CERTIFICATE_HTML = "frozen/certificate.html"
+CERTIFICATE_PDF = "frozen/certificate.pdf"
+
+RESULTS = "results"
+EXTERNAL = "results/data/external.parquet"
+EXTERNAL_RECORD = "results/data/external.json"
+EXTERNAL_SCHEMA = "results/data/external.schema.json"
+TRIAL_BASELINE = "results/data/trial-baseline.parquet"
+TRIAL_OUTCOMES = "results/data/trial-outcomes.parquet"
+TRIAL_RECORD = "results/data/trial.json"
+TRIAL_SCHEMA = "results/data/trial.schema.json"
+TRIAL_IMPUTED = "results/data/trial-imputed.parquet"
+ANALYSIS = "results/data/analysis.json"
+DESCRIPTION = "results/data/description.json"
+SCORES = "results/scores.csv"
+IMPUTED_CELLS = "results/tables/imputed.csv"
+HR_TABLE = "results/tables/hr.csv"
+KAPLAN_MEIER_FIGURE = "results/figures/kaplan-meier.svg"
+FOREST_FIGURE = "results/figures/forest.svg"
+SCORE_FIGURE = "results/figures/score.svg"
+REPORT_HTML = "results/report.html"
+REPORT_PDF = "results/report.pdf"
+DESIGN = "results/design"
+SIMULATION = "results/simulation"
+MANIFEST = "results/SHA256SUMS"
+
+AUDIT = "audit"
+TRAIL = "audit/trail.jsonl"
+TRAIL_HEAD = "audit/head.json"
+FREEZES = "audit/freezes"
+SUPERSEDED = "audit/superseded"
+SIGNATURES = "audit/signatures"
+
+SUBMISSION = "submission"
+LOGS = "logs"
+
+# Scratch space: nothing in it is needed to verify or reproduce a study.
+SCRATCH = ".proglock"
+COMMAND_LOCK = ".proglock/command.lock"
+SPOOL = ".proglock/spool"
+WORK = ".proglock/work"
+IMPUTER = ".proglock/work/imputer.json"
+EXTERNAL_IMPUTED = ".proglock/work/external-imputed.parquet"
+LEARNER = ".proglock/work/learner.json"
+
+MANAGED_FOLDERS = (FROZEN, RESULTS, AUDIT, SUBMISSION, LOGS, SCRATCH, ".snakemake")
+
+
+def log(rule: str) -> str:
+    return f"{LOGS}/{rule}.log"
+
+
+def kept_freeze(number: int, path: str) -> str:
+    """Where the permanent copy of a file of `frozen/` lies."""
+    return f"{FREEZES}/{number:03d}/{path.removeprefix(FROZEN + '/')}"

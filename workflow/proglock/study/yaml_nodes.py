@@ -1,0 +1,89 @@
+"""study.yaml as YAML nodes: every scalar still text, every node with its line."""
+
+import codecs
+
+import yaml
+
+from proglock.errors import InputError
+
+MAX_BYTES = 2_000_000
+MAX_DEPTH = 20
+MAX_NODES = 200_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(content: bytes) -> str:
+    """Text as Notepad saves it: marked Unicode, UTF-8, or else the Western Windows code page."""
+    marked = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
+    if not marked and b"\0" in content[:2]:
+        marked = ["utf-16-be" if content.startswith(b"\0") else "utf-16-le"]
+    for encoding in marked or ["utf-8", "cp1252"]:
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        # Text pasted from a web page or a word processor brings no-break spaces; old editors end a file with Ctrl-Z.
+        return text.replace("\u00a0", " ").rstrip("\x1a")
+    raise InputError("study.yaml is not text in an encoding that can be recognised. Save it as UTF-8.")
+
+
+def compose(content: bytes) -> yaml.Node:
+    """Parse without interpreting any scalar, so that `Y`, `No`, `off` and `007` stay as they were typed."""
+    if len(content) > MAX_BYTES:
+        raise InputError(f"study.yaml is larger than the limit of {MAX_BYTES:,} bytes. Is it the right file?")
+    text = decode(content)
+    try:
+        _check_limits(text)
+        root: yaml.Node | None = yaml.compose(text, Loader=yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        raise InputError(_syntax_message(error, text)) from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(
+            f"study.yaml, line {line}: there is an invisible control character. Retype the line."
+        ) from None
+    except (ValueError, OverflowError):
+        raise InputError("study.yaml has a backslash escape that is no character. Use single quotes there.") from None
+    if root is None:
+        raise InputError("study.yaml is empty. `proglock init` drafts one.")
+    return root
+
+
+def _check_limits(text: str) -> None:
+    """Count nodes as if aliases were written out, before anything is built."""
+    total = 0
+    open_nodes: list[tuple[str | None, int]] = []
+    sizes: dict[str | None, int] = {}
+    for event in yaml.parse(text, Loader=yaml.BaseLoader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            open_nodes.append((event.anchor, total))
+            sizes[event.anchor] = MAX_NODES  # An alias inside its own anchor never ends.
+            total += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, start = open_nodes.pop()
+            sizes[anchor] = total - start
+        elif isinstance(event, yaml.AliasEvent):
+            total += sizes.get(event.anchor, 1)
+        else:
+            total += 1
+        if len(open_nodes) > MAX_DEPTH or total > MAX_NODES:
+            raise InputError(
+                f"study.yaml, line {event.start_mark.line + 1}: beyond the limits of {MAX_DEPTH} levels of nesting and "
+                f"{MAX_NODES:,} values, aliases written out. Write the values plainly."
+            )
+
+
+def _syntax_message(error: yaml.MarkedYAMLError, text: str) -> str:
+    mark = error.problem_mark or error.context_mark
+    remedy = "Check the indentation and brackets, and put single quotes around text that holds any of : # , [ ] { }"
+    if mark and text[mark.index : mark.index + 1] == "\t":
+        return f"study.yaml, line {mark.line + 1}: YAML allows no tab here. Use spaces."
+    begun = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
+    return f"study.yaml, line {mark.line + 1 if mark else 1}: {error.problem}{begun}. {remedy}"
