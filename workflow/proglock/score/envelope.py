@@ -1,0 +1,55 @@
+"""Checking a model document's version and outline against its JSON Schema. NumPy checks the long arrays."""
+
+import math
+import textwrap
+from typing import Any
+
+from jsonschema import Draft202012Validator
+from jsonschema.exceptions import best_match
+
+from proglock.assets import json_schema
+from proglock.errors import InputError
+
+FORMAT = 1
+MAX_NESTING = 12
+MAX_ENTRIES = 1_000_000
+TREE_ARRAYS = {"size", "feature", "left", "value"}
+
+
+def malformed(place: str, problem: str) -> InputError:
+    return InputError(f"{place} is not a valid proglock model: {problem}. Restore it from a copy.")
+
+
+def check_envelope(document: Any, place: str) -> None:
+    version = document.get("format") if isinstance(document, dict) else None
+    if type(version) is not int or version < 1:
+        raise malformed(place, "it states no format")
+    if version > FORMAT:
+        raise InputError(f"{place} has model format {version}; this release reads up to {FORMAT}. Upgrade proglock.")
+    errors = Draft202012Validator(json_schema("model")).iter_errors(_outline(document, place))
+    if first := next(errors, None):
+        error = best_match([first])
+        raise malformed(place, f"at {error.json_path}, {textwrap.shorten(error.message, 200)}")
+
+
+def _outline(document: Any, place: str) -> Any:
+    """A copy in which the arrays of trees are cut to their first entry."""
+    entries = 0
+
+    def copy(item: Any, depth: int) -> Any:
+        nonlocal entries
+        entries += 1
+        if depth > MAX_NESTING:
+            raise malformed(place, "it is nested too deeply")
+        if entries > MAX_ENTRIES:
+            raise malformed(place, f"it has more than {MAX_ENTRIES:,} entries outside its trees")
+        if isinstance(item, float) and not math.isfinite(item):
+            raise malformed(place, "it holds a number that is not finite")
+        if isinstance(item, list):
+            return [copy(entry, depth + 1) for entry in item]
+        if isinstance(item, dict):
+            cut = item.keys() == TREE_ARRAYS
+            return {k: copy(v[:1] if cut and isinstance(v, list) else v, depth + 1) for k, v in item.items()}
+        return item
+
+    return copy(document, 0)

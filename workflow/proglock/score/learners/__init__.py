@@ -1,0 +1,1 @@
+"""One module per learner, each with `fit(task) -> Fit`."""

@@ -1,0 +1,126 @@
+"""Training a prognostic score on complete external data, and describing it on a model card."""
+
+import math
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from proglock.arrays import Floats
+from proglock.errors import InputError
+from proglock.inference.survival import censor_at, martingale_residuals
+from proglock.score.imputer import Progress, no_progress
+from proglock.score.learners.task import Fit, HeldOut, Task
+from proglock.score.predictors import Predictor, encode_complete
+from proglock.score.trees import single_precision
+from proglock.seeds import derive_seed
+
+_FOREST = {
+    "num_trees": 2000,
+    "max_depth": 5,
+    "mtry": None,
+    "min_node_size": 5,
+    "sample_fraction": None,
+    "replace": True,
+}
+DEFAULTS: dict[str, dict[str, Any]] = {
+    "forest": _FOREST,
+}
+IMPORTANCE_METHOD = "fall in out-of-sample ρ when the predictor is shuffled"
+MIN_SHUFFLED_ROWS = 2_000
+MAX_SHUFFLED_ROWS = 10_000
+
+
+def train(
+    frame: pd.DataFrame,
+    time: ArrayLike,
+    event: ArrayLike,
+    predictors: Sequence[Predictor],
+    *,
+    learner: str,
+    settings: Mapping[str, Any],
+    horizon: float | None,
+    seed: int,
+    cores: int = 1,
+    progress: Progress | None = None,
+    diagnostics: bool = True,
+) -> dict[str, Any]:
+    """Fit `learner` and return its `score` and `card` as plain data. Without `diagnostics`, skip ρ and importance."""
+    if learner not in DEFAULTS:
+        raise InputError(f'There is no learner "{learner}". Choose from {", ".join(DEFAULTS)}.')
+    times, events = np.asarray(time, dtype=np.float64), np.asarray(event, dtype=np.float64)
+    if not times.shape == events.shape == (len(frame),) or not (np.isfinite(times) & np.isin(events, (0, 1))).all():
+        raise InputError("Training needs a finite time, and an event of 0 or 1, for every subject.")
+    times, flags = censor_at(times, events == 1, horizon)
+    if not flags.any():
+        within = "" if horizon is None else f" up to the horizon of {horizon:g}"
+        raise InputError(f"The external data have no events{within}, so there is nothing to learn from.")
+    task = Task(
+        x=single_precision(encode_complete(frame, predictors), len(predictors)),
+        time=times,
+        event=flags,
+        residual=martingale_residuals(times, flags),
+        predictors=tuple(predictors),
+        settings={key: settings.get(key, default) for key, default in DEFAULTS[learner].items()},
+        seed=derive_seed(seed, "train"),
+        cores=cores,
+        progress=progress or no_progress,
+        diagnostics=diagnostics,
+    )
+    fit: Fit = import_module(f"proglock.score.learners.{learner}").fit(task)
+    return {"score": fit.score.to_document(), "card": _card(learner, task, fit, horizon)}
+
+
+def _card(learner: str, task: Task, fit: Fit, horizon: float | None) -> dict[str, Any]:
+    rho, importance, notes = None, {}, list(fit.notes)
+    if task.diagnostics and fit.held_out is not None:
+        signed = task.residual if fit.higher_is_worse else -task.residual
+        rho = _correlation(fit.held_out(task.x, np.arange(len(signed))), signed)
+        if rho is None:
+            notes.append("ρ is undefined: the score is constant, or no subject was left out of training.")
+        else:
+            importance = _importance(task, fit.held_out, signed)
+    return {
+        "learner": learner,
+        "settings": {**task.settings, **fit.resolved},
+        "n": len(task.time),
+        "events": int(task.event.sum()),
+        "horizon": None if horizon is None else float(horizon),
+        "target": fit.target,
+        "higher_is_worse": fit.higher_is_worse,
+        "rho": rho,
+        "rho_method": fit.rho_method,
+        "importance": importance,
+        "importance_method": IMPORTANCE_METHOD,
+        **({} if fit.weights is None else {"weights": dict(fit.weights)}),
+        "notes": notes,
+    }
+
+
+def _importance(task: Task, held_out: HeldOut, target: Floats) -> dict[str, float]:
+    """ρ − ρ_j, where ρ_j is the held-out correlation after shuffling predictor j; small cohorts are shuffled often."""
+    stream = np.random.RandomState(derive_seed(task.seed, "importance"))
+    chosen = stream.permutation(len(target))[:MAX_SHUFFLED_ROWS]
+    repeats = math.ceil(MIN_SHUFFLED_ROWS / chosen.size)
+    rows = np.tile(chosen, repeats)
+    donors = np.concatenate([stream.permutation(chosen) for _ in range(repeats)])
+    intact = _correlation(held_out(task.x[chosen], chosen), target[chosen]) or 0.0
+    importance = {}
+    for column, predictor in enumerate(task.predictors):
+        task.progress(f"Measuring the importance of {predictor.name}")
+        x = task.x[rows]
+        x[:, column] = task.x[donors, column]
+        importance[predictor.name] = round(intact - (_correlation(held_out(x, rows), target[rows]) or 0.0), 12) + 0.0
+    return importance
+
+
+def _correlation(score: Floats, target: Floats) -> float | None:
+    """Pearson's correlation over the subjects who have a score. Sums avoid BLAS, whose bits vary with its threads."""
+    known = ~np.isnan(score)
+    if known.sum() < 3 or np.ptp(score[known]) == 0 or np.ptp(target[known]) == 0:
+        return None
+    a, b = score[known] - score[known].mean(), target[known] - target[known].mean()
+    return float(np.clip((a * b).sum() / math.sqrt((a * a).sum() * (b * b).sum()), -1, 1))
