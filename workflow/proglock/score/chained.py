@@ -64,7 +64,7 @@ class MissForest:
         """A forest for `column`, from the subjects in whom it was observed and the current fill of the others."""
         count = len(self.predictors)
         if count == 1:
-            return Trees.join([Tree(np.array([LEAF]), np.array([LEAF]), self.start)], count)
+            return Trees.join([Tree.leaf(self.start[0])], count)
         observed, others = ~self.missing[:, column], np.delete(np.arange(count), column)
         x = np.ascontiguousarray(self.filled.astype(np.float32)[observed][:, others])
         y = self.filled[observed, column]

@@ -8,23 +8,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from proglock.arrays import Floats
+from proglock.score.splines import Splines
 from proglock.score.trees import Trees, single_precision
 
 
 @dataclass(frozen=True)
 class Term:
-    """weight × (the sum of the trees' leaves / divisor)."""
+    """weight × (total / divisor), where the total is the sum of the trees' leaves, or the splines' value."""
 
-    body: Trees
+    body: Trees | Splines
     weight: float = 1.0
     divisor: int = 1
 
     def to_document(self) -> dict[str, Any]:
-        return {"weight": self.weight, "divisor": self.divisor, "trees": self.body.to_document()}
+        kind = "trees" if isinstance(self.body, Trees) else "splines"
+        return {"weight": self.weight, "divisor": self.divisor, kind: self.body.to_document()}
 
     @classmethod
     def from_document(cls, document: Mapping[str, Any], columns: int) -> Self:
-        return cls(Trees.from_document(document["trees"], columns), document["weight"], document["divisor"])
+        weight, divisor = float(document["weight"]), int(document["divisor"])
+        if "splines" in document:
+            return cls(Splines.from_document(document["splines"], columns), weight, divisor)
+        return cls(Trees.from_document(document["trees"], columns), weight, divisor)
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from proglock.arrays import Floats
 from proglock.errors import InputError
-from proglock.inference.survival import censor_at, martingale_residuals
+from proglock.inference.survival import censor_at, martingale_residuals, pooled_correlation
 from proglock.score.imputer import Progress, no_progress
 from proglock.score.learners.task import Fit, HeldOut, Task
 from proglock.score.predictors import Predictor, encode_complete
 from proglock.score.trees import single_precision
 from proglock.seeds import derive_seed
 
-_FOREST = {
+_FOREST: dict[str, Any] = {
     "num_trees": 2000,
     "max_depth": 5,
     "mtry": None,
@@ -28,6 +28,8 @@ _FOREST = {
 }
 DEFAULTS: dict[str, dict[str, Any]] = {
     "forest": _FOREST,
+    "survival_forest": _FOREST | {"num_trees": 500, "max_depth": 0, "min_node_size": 15, "survival_time": None},
+    "bart": {"num_trees": 200, "burn_in": 200, "num_draws": 200},
 }
 IMPORTANCE_METHOD = "fall in out-of-sample ρ when the predictor is shuffled"
 MIN_SHUFFLED_ROWS = 2_000
@@ -118,9 +120,7 @@ def _importance(task: Task, held_out: HeldOut, target: Floats) -> dict[str, floa
 
 
 def _correlation(score: Floats, target: Floats) -> float | None:
-    """Pearson's correlation over the subjects who have a score. Sums avoid BLAS, whose bits vary with its threads."""
+    """Over the subjects who have a held-out score; None where that is undefined."""
     known = ~np.isnan(score)
-    if known.sum() < 3 or np.ptp(score[known]) == 0 or np.ptp(target[known]) == 0:
-        return None
-    a, b = score[known] - score[known].mean(), target[known] - target[known].mean()
-    return float(np.clip((a * b).sum() / math.sqrt((a * a).sum() * (b * b).sum()), -1, 1))
+    rho = pooled_correlation(score[known], target[known])
+    return None if known.sum() < 3 or math.isnan(rho) else rho

@@ -24,6 +24,11 @@ class Tree(NamedTuple):
     value: Floats
 
     @classmethod
+    def leaf(cls, value: float) -> Self:
+        """A tree that gives everyone the same value."""
+        return cls(np.array([LEAF]), np.array([LEAF]), np.array([value]))
+
+    @classmethod
     def from_children(
         cls, left: Integers, right: Integers, feature: Integers, threshold: Floats, value: Floats
     ) -> Self:
