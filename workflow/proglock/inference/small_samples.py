@@ -42,5 +42,5 @@ def many_columns_warning(n: int, allocation: float, k: int) -> str | None:
     level = math.erfc(_Z_NOMINAL / math.sqrt(2 * factor))
     return (
         f"{subject} inflates the Type I error: a two-sided 5% test with the asymptotic variance rejects about "
-        f"{level:.1%} of null trials. Adjust for fewer columns, or use `variance: corrected` or a re-randomization test."
+        f"{level:.1%} of null trials. Use fewer columns, `variance: corrected` or a re-randomization test."
     )

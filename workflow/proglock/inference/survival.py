@@ -66,7 +66,7 @@ def nelson_aalen(time: Floats, event: Flags) -> Steps:
 def kaplan_meier(time: Floats, event: Flags) -> Curve:
     """S(t) = Π_{s ≤ t} (1 − d(s)/Y(s)), with d events among Y at risk."""
     times, hazard = _hazard(time, event)
-    return Curve(times, np.cumprod(1 - hazard))
+    return Curve(times, np.cumprod(1 - hazard, dtype=np.float64))
 
 
 def median_follow_up(time: Floats, event: Flags) -> float | None:
