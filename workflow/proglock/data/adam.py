@@ -1,0 +1,41 @@
+"""What the CDISC ADaM standard, and common use of it, say about variable names."""
+
+import re
+from collections.abc import Iterable
+
+from proglock.data.table import header_key
+from proglock.levels import level_key
+
+SUBJECT = "USUBJID"
+ENDPOINTS = ("PARAMCD", "PARAM", "PARAMN")
+PLANNED_ARMS = ("TRT01P", "TRTP", "ARM")
+TIME_UNIT = "AVALU"
+RANDOMIZED_FLAGS = ("ITTFL", "RANDFL")
+
+_ARM = re.compile(r"TRT(\d\d|SEQ)?[PA]N?|TR(\d\d|T)[PA]G\d+N?|(ACT)?ARM(CD|N)?|DOSE(\d\d)?[PA]")
+_AFTER_BASELINE = re.compile(
+    r"""AVALC?|AVALCAT\d|P?CHG|CNSR|EVNTDESC|CNSDTDSC|AD(T|TM|Y)|AEN(DT|DTM|DY)|SRC(DOM|VAR|SEQ)
+    |TRTDUR[DMY]?|TR(T|\d\d)E(DT|DTM|TM|DY)|RF(X|P)?END(T|TC)|AVGDD|CUMDOSE|VISNUMEN|TRCMP(G\d+N?)?
+    |DTH\w*|LSTALVDT|LDDTH\w+|EO[ST](STT|DT|DY)\w*|DC[ST]REASP?|DCDECOD|DCREASCD|DSDECOD|DISCONFL|DSRAEFL
+    |(COMP(L|\d+)|SAF|EFF|PPROT)F[LN]""",
+    re.VERBOSE,
+)
+_UNASSIGNED = ("screen failure", "screen failures", "scrnfail", "not assigned", "notassgn", "not randomized")
+
+
+def is_adam(headers: Iterable[str]) -> bool:
+    return header_key(SUBJECT) in map(header_key, headers)
+
+
+def names_arm(header: str) -> bool:
+    return _ARM.fullmatch(header.upper()) is not None
+
+
+def after_baseline(header: str) -> bool:
+    """Whether ADaM fills this variable in after randomization."""
+    return _AFTER_BASELINE.fullmatch(header.upper()) is not None
+
+
+def unassigned(arm: str) -> bool:
+    """Whether this stands in the arm column of a subject who was never randomized."""
+    return level_key(arm) in _UNASSIGNED

@@ -1,0 +1,29 @@
+"""How large a data file may be. Each limit is checked before the memory is spent."""
+
+from proglock.errors import InputError
+
+MAX_ROWS = 5_000_000
+MAX_COLUMNS = 10_000
+MAX_CELLS = 250_000_000  # Rows times the columns that the study uses.
+MAX_BYTES = 4 * 2**30  # A file's size, and its size once decompressed.
+MAX_JSON_BYTES = 2**29  # Dataset-JSON, unlike its NDJSON form, is parsed in one piece.
+MAX_LINE_BYTES = 2**22
+MAX_SHARED_STRING_BYTES = 2**28  # A workbook's table of texts is held in memory.
+MAX_TITLE_ROWS = 100
+
+
+def check_shape(place: str, rows: int = 0, columns: int = 0, used: int = 0) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(f"{place} has more than {MAX_ROWS:,} rows, the limit. Export only the endpoint's rows.")
+    if columns > MAX_COLUMNS:
+        raise InputError(f"{place} has more than {MAX_COLUMNS:,} columns, the limit. Export only the columns in use.")
+    if rows * used > MAX_CELLS:
+        raise InputError(f"{place} has more than {MAX_CELLS:,} cells in use, the limit. Declare fewer covariates.")
+
+
+def check_size(place: str, size: int, limit: int, what: str = "is") -> None:
+    if size > limit:
+        raise InputError(
+            f"{place} {what} larger than {limit // 2**20:,} MiB, the limit. "
+            "Export only the rows and columns in use, as CSV or Parquet."
+        )

@@ -1,0 +1,194 @@
+"""From a study's files to validated cohorts."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from proglock.data import adam, values
+from proglock.data.arms import check_arms
+from proglock.data.cohort import Cohort, Record
+from proglock.data.comparison import compare, unit_warnings
+from proglock.data.harmonising import UNDECLARED, Harmonised, harmonise
+from proglock.data.leakage import check_leakage
+from proglock.data.problems import Problems
+from proglock.data.selection import Files, among, column_names, read_files, require_columns, select
+from proglock.data.table import listed
+from proglock.data.validation import applied_schema, as_data, validate
+from proglock.errors import InputError, counted
+from proglock.study.plan import ARM, EVENT, ID, TIME, Plan, Source
+
+MIN_EXTERNAL_SUBJECTS = 10
+_FEW_EVENTS = 20
+_PREFIX_REMEDY = "If these are different people who are numbered alike, add `id_prefix: ext-` to the external source"
+
+
+def load_external(plan: Plan, folder: Path) -> Cohort:
+    """The external sources, stacked, without the subjects who lack an outcome."""
+    record, problems = Record(), Problems()
+    sources = [read_files(source, folder, _words(plan, source)) for source in plan.external]
+    required = [ID, TIME, EVENT, *plan.model.predictors]
+    shared = [name for name in plan.covariates if all(f.has(f.source.columns[name].name) for f in sources)]
+    names = list(dict.fromkeys((*required, *shared)))
+    parts: list[Harmonised] = []
+    frames = []
+    for files in sources:
+        data = _validated("external", files, names, plan, record, problems)
+        for earlier in parts:
+            _refuse_shared_subjects(data, earlier.frame[ID], f"{earlier.selection.files.main.place} too", problems)
+        parts.append(data)
+        frames.append(_with_outcomes(data, record))
+    problems.raise_if_any()
+    frame = _finished(pd.concat(frames, ignore_index=True))
+    _check_external(frame, plan, record, problems)
+    problems.raise_if_any()
+    for source, part in zip(plan.external[1:], frames[1:], strict=True):
+        record.warnings.extend(unit_warnings(part, source.file, frames[0], plan.external[0].file, plan))
+    record.flow.append({"kind": "kept", "text": "External subjects", "count": len(frame)})
+    return Cohort(frame, record, as_data(applied_schema("external", parts[0], plan)))
+
+
+def load_trial(plan: Plan, folder: Path, external: pd.DataFrame | None = None) -> Cohort:
+    """The trial. Given the external cohort's frame, it is also checked against that."""
+    record, problems = Record(), Problems()
+    files = read_files(plan.trial, folder, _words(plan, plan.trial))
+    data = _validated("trial", files, list(column_names(plan.trial)), plan, record, problems)
+    if ARM in data.cells:
+        check_arms(data.cells[ARM], data.frame[ARM], data.selection.ids, plan, record, problems)
+    if external is not None:
+        _refuse_shared_subjects(data, external[ID], "the external data too", problems)
+    problems.raise_if_any()
+    frame = _finished(data.frame)
+    _check_trial(frame, plan, record, problems)
+    problems.raise_if_any()
+    if external is not None:
+        compare(frame, external, plan, record)
+    record.flow.append({"kind": "kept", "text": "Trial subjects", "count": len(frame)})
+    return Cohort(frame, record, as_data(applied_schema("trial", data, plan)))
+
+
+def raw_values(source: Source, folder: Path, subject_id: str) -> dict[str, str]:
+    """One subject's cells as the files hold them, by column of the frame. Empty if the source lacks the subject."""
+    files, problems = read_files(source, folder), Problems()
+    require_columns(files, [source.id], problems)
+    problems.raise_if_any()
+    selection = select(files, Record(), problems, is_trial=False)
+    selection = selection.narrowed((source.id_prefix + selection.ids == subject_id).to_numpy(bool))
+    found = {name: selection.find(column) for name, column in column_names(source).items()}
+    return {name: cells.text.iloc[0] for name, cells in found.items() if cells and len(cells.rows)}
+
+
+def _words(plan: Plan, source: Source) -> list[str]:
+    levels = [level for covariate in plan.covariates.values() for level in covariate.levels or ()]
+    recoded = [text for column in source.columns.values() for text in column.recode]
+    return [*levels, *recoded, plan.control, *(plan.treatments or ()), *source.status.values]
+
+
+def _validated(
+    side: str, files: Files, names: Sequence[str], plan: Plan, record: Record, problems: Problems
+) -> Harmonised:
+    source = files.source
+    columns = column_names(source)
+    if not require_columns(files, [columns[name] for name in columns if name in (*names, ARM)], problems):
+        problems.raise_if_any()
+    selection = select(files, record, problems, is_trial=side == "trial")
+    data = harmonise(selection, names, plan, record, problems)
+    validate(applied_schema(side, data, plan), data, plan, problems)
+    check_leakage(data, record, problems)
+    _check_time_unit(data, plan, record, problems)
+    if side == "external" and source.arm and (arms := selection.find(source.arm)):
+        record.readings.append(f"{arms.place}: The arms {listed(values.tally(arms))} are pooled for training.")
+    return data
+
+
+def _check_time_unit(data: Harmonised, plan: Plan, record: Record, problems: Problems) -> None:
+    source, cells = data.selection.files.source, data.selection.find(adam.TIME_UNIT)
+    if cells is None or source.time.upper() != "AVAL":
+        return
+    units = {text.casefold().removesuffix("s") for text in values.distinct(cells)[1] if not values.is_missing(text)}
+    named = {*units, plan.unit.casefold().removesuffix("s")}
+    if len(units) > 1:
+        problems.add(cells.place, f"{cells.header} gives several units: {listed(values.tally(cells))}. Use one")
+    elif len(named & {"hour", "day", "week", "month", "year"}) > 1 and source.time_factor == 1:
+        record.warnings.append(
+            f"{cells.place}: {cells.header} says that times are in {units.pop()}s, but `endpoint.unit` is "
+            f"{plan.unit}. Correct the unit, or convert the times with `time_factor`."
+        )
+
+
+def _refuse_shared_subjects(data: Harmonised, others: "pd.Series[str]", where: str, problems: Problems) -> None:
+    ids = data.frame[ID]
+    shared = among(ids.str.lower(), others.dropna().str.lower())
+    problems.add_cells(
+        data.cells[ID],
+        data.selection.ids,
+        shared,
+        lambda _: f"is in {where}. A subject may be in one data set only. {_PREFIX_REMEDY}",
+    )
+
+
+def _with_outcomes(data: Harmonised, record: Record) -> pd.DataFrame:
+    lacking = data.frame[[name for name in (TIME, EVENT) if name in data.frame]].isna().any(axis="columns")
+    if count := int(lacking.sum()):
+        record.flow.append({"kind": "excluded", "text": "Missing time or event status", "count": count})
+        place, who = data.selection.files.main.place, listed(data.selection.ids[lacking].dropna(), 10)
+        record.readings.append(f"{place}: Excluded for a missing time or event status: {who}.")
+    return data.frame[~lacking]
+
+
+def _finished(frame: pd.DataFrame) -> pd.DataFrame:
+    """A validated frame, in the types that `Cohort` promises."""
+    categories = frame.select_dtypes("category")
+    declared = {
+        str(name): column.cat.set_categories(column.cat.categories.drop(UNDECLARED))
+        for name, column in categories.items()
+    }
+    finished = frame.astype({EVENT: np.bool_})
+    for name, column in declared.items():
+        finished[name] = column
+    return finished
+
+
+def _no_events(source: Source, plan: Plan) -> str:
+    status = source.status
+    code = {"event": "1", "censor": "0", "codes": listed(status.values)}[status.coding]
+    return f"no subject has an event: {status.column} is never {code}. Check how study.yaml codes {plan.endpoint}"
+
+
+def _check_external(frame: pd.DataFrame, plan: Plan, record: Record, problems: Problems) -> None:
+    place = " with ".join(dict.fromkeys(source.file for source in plan.external))
+    if len(frame) < MIN_EXTERNAL_SUBJECTS:
+        raise InputError(
+            f"{place} has {counted(len(frame), 'subject')} with a time and an event status; a score needs at least "
+            f"{MIN_EXTERNAL_SUBJECTS}. Check `where` and the outcome columns, or bring more data."
+        )
+    horizon = plan.primary.horizon
+    events = int((frame[EVENT] & (frame[TIME] <= (horizon or np.inf))).sum())
+    if not frame[EVENT].any():
+        problems.add(place, _no_events(plan.external[0], plan))
+    elif events < _FEW_EVENTS:
+        within = f" up to the primary analysis's horizon of {horizon:g}" if horizon else ""
+        record.warnings.append(f"The external data have only {counted(events, 'event')}{within} to learn a score from.")
+    for name in plan.model.predictors:
+        if frame[name].isna().all():
+            problems.add(place, f"the predictor {name} is missing for every subject. Remove it from `model.predictors`")
+
+
+def _check_trial(frame: pd.DataFrame, plan: Plan, record: Record, problems: Problems) -> None:
+    if not frame[EVENT].any():
+        problems.add(plan.trial.file, _no_events(plan.trial, plan))
+    adjusted = {name for analysis in plan.analyses for name in analysis.adjust}
+    for name in plan.covariates:
+        if frame[name].notna().any():
+            continue
+        is_predictor = name in plan.model.predictors
+        if plan.imputation == "within_trial" if is_predictor else name in adjusted:
+            problems.add(
+                plan.trial.file,
+                f"{name} is missing for every subject, so the trial has no value to impute it from. "
+                "Enter the values, or remove it from study.yaml",
+            )
+        else:
+            imputed = " The frozen imputer fills it in from the other predictors." if is_predictor else ""
+            record.warnings.append(f"{name} is missing for every subject of the trial.{imputed}")

@@ -1,0 +1,88 @@
+"""From a status column to events. A flipped flag gives a plausible, wrong hazard ratio, so nothing here is guessed."""
+
+import re
+
+import numpy as np
+
+from proglock.arrays import Floats
+from proglock.data import values
+from proglock.data.cohort import Record
+from proglock.data.table import Cells, listed, quoted
+from proglock.study.plan import Status
+
+_TRUTH = {"true": 1, "yes": 1, "y": 1, "t": 1, "false": 0, "no": 0, "n": 0, "f": 0}
+_NAMES_CENSORING = re.compile(r"censor|cnsr|\balive", re.IGNORECASE)
+_NAMES_EVENT = re.compile(r"event|death|dead|died|status", re.IGNORECASE)
+
+
+def read_events(cells: Cells, status: Status, record: Record) -> Floats:
+    """1 for an event, 0 for censoring, NaN where missing, and UNKNOWN for any other code."""
+    if status.coding == "codes":
+        meanings = dict.fromkeys(status.values, 1) | dict.fromkeys(status.censored or (), 0)
+        events = values.codes(cells, meanings)
+        if status.censored is None:
+            _record_other_codes(cells.take(events == values.UNKNOWN), record)
+            events[events == values.UNKNOWN] = 0
+        unused = [code for code in status.values if not (values.codes(cells, {code: 1}) == 1).any()]
+        if unused and (events == 1).any():
+            record.warnings.append(f"{cells.place}: {cells.header} never holds the event code {listed(unused)}.")
+    else:
+        positions, texts = values.distinct(cells)
+        events = np.array([_flag(text, status.coding == "censor") for text in texts], np.int64)[positions]
+        _record_flags(cells, texts, status, record)
+    return np.where(events == values.MISSING, np.nan, events)
+
+
+def _flag(text: str, censoring: bool) -> int:
+    key = values.cell_key(text)
+    if values.is_missing(text):
+        return values.MISSING
+    if key in _TRUTH:
+        key = str(_TRUTH[key])
+    if censoring and key.isascii() and key.isdigit():
+        return int(key == "0")
+    return int(key) if key in ("0", "1") else values.UNKNOWN
+
+
+def _record_flags(cells: Cells, texts: list[str], status: Status, record: Record) -> None:
+    start = f"{cells.place}: {cells.header}"
+    if words := sorted(text for text in texts if text.casefold() in _TRUTH):
+        meanings = listed(f"{word} is {_TRUTH[word.casefold()]}" for word in words)
+        record.readings.append(f"{start} holds words: {meanings}.")
+    says_censoring = _NAMES_CENSORING.search(cells.header) or re.match("censor", cells.label, re.IGNORECASE)
+    if status.coding == "censor":
+        record.readings.append(
+            f"{start} is a censoring flag: 0 is an event, and any positive whole number is censored."
+        )
+        if _NAMES_EVENT.search(cells.header) and not says_censoring:
+            record.warnings.append(
+                f"{start} is declared under `censor`, so 0 is the event, but its name suggests that 1 is. "
+                "If so, declare it under `event`."
+            )
+    elif says_censoring and not _NAMES_EVENT.search(cells.header):
+        record.warnings.append(
+            f"{start} is declared under `event`, so 1 is the event, but its name or label suggests that 1 is "
+            "censored. If so, declare it under `censor`."
+        )
+
+
+def _record_other_codes(others: Cells, record: Record) -> None:
+    if not len(others.rows):
+        return
+    text = f"{others.place}: {others.header} is read as censored where it is {listed(values.tally(others))}."
+    if len(set(map(values.cell_key, values.distinct(others)[1]))) > 1:
+        record.warnings.append(f"{text} Confirm these codes by listing them under `event.censored`.")
+    else:
+        record.readings.append(text)
+
+
+def explain_code(text: str, status: Status) -> str:
+    start = f"is {quoted(text)}"
+    if status.coding == "codes":
+        return f"{start}; study.yaml expects {listed(status.values)} for an event, or {listed(status.censored or ())}"
+    if status.coding == "censor":
+        return f"{start}; `censor` allows 0 for an event, or a positive whole number for censoring"
+    return (
+        f"{start}; `event` allows 1 for an event and 0 for censoring. For other codes write "
+        f"`event: {{column: {status.column}, values: [...], censored: [...]}}`"
+    )
