@@ -26,8 +26,8 @@ def compare(trial: pd.DataFrame, external: pd.DataFrame, plan: Plan, record: Rec
         for level, count in trial[name].value_counts(sort=False).items():
             if count and not taught[str(level)]:
                 record.warnings.append(
-                    f"{name} is {level} for {counted(count, 'trial subject')} and for no external subject, so the "
-                    "model has learned nothing about that level. It is scored as none of the levels that it knows."
+                    f"{name} is {level} for {counted(count, 'trial subject')} and for no external subject, so it is "
+                    "scored as the nearest level, in the declared order, that the external data hold."
                 )
     if outside:
         record.warnings.append(

@@ -20,7 +20,6 @@ from proglock.errors import InputError, counted, list_problems
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "vertical bars"}
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
-_CELLS_AT_ONCE = 200_000
 _RAGGED_ROWS_SHOWN = 20
 
 
@@ -137,7 +136,7 @@ def _collect(rows: Iterator[Row], headers: list[str], request: Request) -> Table
     first, first_key = positions[0], header_key(headers[positions[0]])
     chunks: list[list[pa.Array]] = [[] for _ in positions]
     numbers, ragged, empty = [np.zeros(0, np.int64)], [], 0
-    while batch := list(itertools.islice(rows, max(100, _CELLS_AT_ONCE // len(headers)))):
+    while batch := list(itertools.islice(rows, grid.batch_size(len(headers)))):
         kept = []
         for row, cells in batch:
             if not (cells and cells[0].strip()) and not "".join(cells).strip():

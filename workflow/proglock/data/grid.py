@@ -44,6 +44,11 @@ def skip_titles(top: Sequence[Row], position: int, place: str) -> list[str]:
     return [f"The header is in row {header_row}; {counted(len(titles), 'title row')} above it skipped."]
 
 
+def batch_size(columns: int) -> int:
+    """How many rows to hold as Python objects at a time."""
+    return max(100, 50_000 // max(1, columns))
+
+
 def empty_rows(count: int) -> list[str]:
     return [f"{counted(count, 'empty row')} skipped."] if count else []
 

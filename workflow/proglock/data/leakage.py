@@ -34,7 +34,7 @@ def check_leakage(data: Harmonised, record: Record, problems: Problems) -> None:
         covariate = _numbers(frame[name])
         for role, other in roles.items():
             known = ~np.isnan(covariate) & ~np.isnan(other)
-            if _copies(role, covariate[known], other[known]):
+            if copies(role, covariate[known], other[known]):
                 what = f"the {role.lstrip('.')} column, {data.cells[role].header}"
                 problems.add(cells.place, f"{cells.header} is a copy or recoding of {what}. {_REMEDY}")
     for column in files.source.where:
@@ -47,11 +47,11 @@ def check_leakage(data: Harmonised, record: Record, problems: Problems) -> None:
 
 def _numbers(column: "pd.Series[float]") -> Floats:
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return np.where(column.isna() | (column == UNDECLARED), np.nan, column.cat.codes).astype(np.float64)
+        return column.cat.codes.mask(column.isna() | (column == UNDECLARED)).to_numpy(np.float64)
     return column.to_numpy(np.float64)
 
 
-def _copies(role: str, covariate: Floats, other: Floats) -> bool:
+def copies(role: str, covariate: Floats, other: Floats) -> bool:
     ours, theirs = (np.unique(column, return_inverse=True)[1].astype(np.int64) for column in (covariate, other))
     if not len(ours) or not ours.any() or not theirs.any():
         return False

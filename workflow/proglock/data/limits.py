@@ -7,8 +7,10 @@ MAX_COLUMNS = 10_000
 MAX_CELLS = 250_000_000  # Rows times the columns that the study uses.
 MAX_BYTES = 4 * 2**30  # A file's size, and its size once decompressed.
 MAX_JSON_BYTES = 2**29  # Dataset-JSON, unlike its NDJSON form, is parsed in one piece.
+MAX_TEXT_BYTES = 2**29  # Of one column in use, in a compressed format.
 MAX_LINE_BYTES = 2**22
-MAX_SHARED_STRING_BYTES = 2**28  # A workbook's table of texts is held in memory.
+MAX_WORKBOOK_PART_BYTES = 2**27  # What a workbook holds beside its sheets, such as its texts, is parsed in one piece.
+MAX_COMPRESSION = 100  # Of a workbook's large parts; real ones shrink about tenfold.
 MAX_TITLE_ROWS = 100
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from proglock.data import adam, values
+from proglock.data import adam, formats, values
 from proglock.data.arms import check_arms
 from proglock.data.cohort import Cohort, Record
 from proglock.data.comparison import compare, unit_warnings
@@ -14,7 +14,7 @@ from proglock.data.harmonising import UNDECLARED, Harmonised, harmonise
 from proglock.data.leakage import check_leakage
 from proglock.data.problems import Problems
 from proglock.data.selection import Files, among, column_names, read_files, require_columns, select
-from proglock.data.table import listed
+from proglock.data.table import Request, listed
 from proglock.data.validation import applied_schema, as_data, validate
 from proglock.errors import InputError, counted
 from proglock.study.plan import ARM, EVENT, ID, TIME, Plan, Source
@@ -77,6 +77,19 @@ def raw_values(source: Source, folder: Path, subject_id: str) -> dict[str, str]:
     selection = selection.narrowed((source.id_prefix + selection.ids == subject_id).to_numpy(bool))
     found = {name: selection.find(column) for name, column in column_names(source).items()}
     return {name: cells.text.iloc[0] for name, cells in found.items() if cells and len(cells.rows)}
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """Any supported file as it stands: stored numbers as floats, the rest as text, empty where blank.
+
+    Dates are ISO 8601 text. `attrs["labels"]` holds the variables' labels.
+    """
+    table = formats.read(path, Request(path.name))
+    frame = pd.DataFrame(
+        {c.header: c.numbers if c.strings is None else c.text for c in table.columns if table.find(c.header)}
+    )
+    frame.attrs["labels"] = {cells.header: cells.label for cells in table.columns if cells.label}
+    return frame
 
 
 def _words(plan: Plan, source: Source) -> list[str]:

@@ -152,7 +152,8 @@ def _unless_repeated(table: Table, name: str) -> Cells | None:
 
 
 def among(ids: "pd.Series[str]", others: "pd.Series[str]") -> Flags:
-    return np.asarray(pc.is_in(pa.array(ids), pa.array(others.dropna())))
+    found: Flags = np.array(pc.is_in(pa.array(ids), pa.array(others.dropna())), bool)
+    return found
 
 
 def _passes(cells: Cells, wanted: tuple[str, ...]) -> Flags:
