@@ -30,6 +30,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     "forest": _FOREST,
     "survival_forest": _FOREST | {"num_trees": 500, "max_depth": 0, "min_node_size": 15, "survival_time": None},
     "bart": {"num_trees": 200, "burn_in": 200, "num_draws": 200},
+    "super_learner": _FOREST | {"folds": 10},
 }
 IMPORTANCE_METHOD = "fall in out-of-sample ρ when the predictor is shuffled"
 MIN_SHUFFLED_ROWS = 2_000
