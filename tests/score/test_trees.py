@@ -4,6 +4,7 @@ from sklearn.ensemble import RandomForestRegressor
 
 from proglock.errors import InputError
 from proglock.score.growing import plain_tree
+from proglock.score.kernel import BLOCK
 from proglock.score.trees import Tree, Trees
 
 
@@ -23,9 +24,9 @@ def test_scorer_gives_the_bits_of_scikit_learn_even_on_the_thresholds(options):
     assert trees.mean(x).tobytes() == forest.predict(x).tobytes()
 
 
-@pytest.mark.parametrize("rows", [0, 1, 7, 255, 256, 257])
+@pytest.mark.parametrize("rows", [0, 1, 7, 333, BLOCK, BLOCK + 1])
 def test_a_row_scores_the_same_in_any_batch(rows):
-    _, trees, x = fitted_forest(max_depth=5)
+    trees, x = fitted_forest(max_depth=5)[1], np.random.default_rng(2).normal(size=(2 * BLOCK, 4))
     assert trees.mean(np.asfortranarray(x)[:rows]).tobytes() == trees.mean(x)[:rows].tobytes()
 
 

@@ -55,7 +55,7 @@ class Trees:
         child = np.where(is_split, left + np.repeat(roots, size), own)
         _check_shape(child[is_split], own[is_split], np.repeat(roots + size, size)[is_split], roots, own.size)
         self._compiled = (
-            roots.astype(np.uint32),
+            np.append(roots, own.size).astype(np.uint32),
             _depths(roots, child, is_split),
             np.maximum(feature, 0).astype(np.uint32),
             child.astype(np.uint32),
@@ -107,13 +107,14 @@ class Trees:
         return winners
 
     def _parts(self, x: Singles) -> list[slice]:
-        step = max(1, min(CELLS_AT_ONCE // len(self), 4 * BLOCK))
+        step = max(1, min(CELLS_AT_ONCE // len(self), BLOCK))
         return [slice(start, start + step) for start in range(0, len(x), step)]
 
     def _walk(self, x: ArrayLike, sums: int) -> Floats:
         matrix = single_precision(x, self.columns)
         out = np.zeros((sums, len(matrix)))
-        add_leaves(matrix, *self._compiled, np.empty(BLOCK, dtype=np.uint32), out)
+        rows = min(len(matrix), BLOCK)
+        add_leaves(matrix, *self._compiled, np.empty((self.columns, rows), np.float32), np.empty(rows, np.uint32), out)
         return out
 
 
