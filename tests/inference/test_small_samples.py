@@ -56,7 +56,6 @@ def test_type_one_error_with_200_subjects_and_16_covariates():
     one = np.zeros(200, np.int64)
     trials = (Comparison(time[r], event[r], treated[r], x[r], (), one, one, ("a", "b")) for r in range(10_000))
     redrawn = np.mean([rerandomize(data, 19, r, "asymptotic").p_two_sided <= 0.05 for r, data in enumerate(trials)])
-    print(asymptotic, corrected, redrawn)
     assert asymptotic > 0.07
     assert corrected <= 0.06
     assert 0.044 <= redrawn <= 0.056

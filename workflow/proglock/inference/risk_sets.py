@@ -14,6 +14,8 @@ from proglock.arrays import Flags, Floats, Integers
 from proglock.inference.compiled import kernel
 
 Bytes = NDArray[np.uint8]
+Codes = NDArray[np.uint32]
+Counts = NDArray[np.int32]
 
 _ROOT_TOLERANCE = 1e-12
 _LARGEST_STEP = 2.0
@@ -24,9 +26,9 @@ _MOST_STEPS = 200
 class RiskSets:
     """One slot for each distinct event time of each stratum, latest first; arm 0 is the control."""
 
-    slot: Integers  # [trial, subject]: the last risk set that the subject is in
+    slot: Codes  # [trial, subject]: the last risk set that the subject is in
     bounds: Integers  # [trial, stratum, (first slot, last slot)]
-    counts: Integers  # [trial, slot, (Y₀, Y₁, d₀, d₁)]
+    counts: Counts  # [trial, slot, (Y₀, Y₁, d₀, d₁)]
     contested: Floats  # [trial, (Y₁/Y₀, d), j]: the event times at which both arms are at risk
     contested_times: Integers  # [trial]
     contested_events: Integers  # [trial, arm]
@@ -39,18 +41,22 @@ def risk_sets(time: Floats, event: Flags, treated: Flags, strata: Integers, leve
     trials, n = time.shape
     slots = int(np.count_nonzero(event, axis=1).max()) + levels
     sets = RiskSets(
-        slot=np.empty((trials, n), np.int64),
+        slot=np.empty((trials, n), np.uint32),
         bounds=np.zeros((trials, levels, 2), np.int64),
-        counts=np.zeros((trials, slots, 4), np.int64),
+        counts=np.zeros((trials, slots, 4), np.int32),
         contested=np.empty((trials, 2, slots)),
         contested_times=np.zeros(trials, np.int64),
         contested_events=np.zeros((trials, 2), np.int64),
         score=np.empty(trials),
         variance=np.empty(trials),
     )
-    at_risk, closed_at = np.zeros((trials, levels, 2), np.int64), np.full((trials, levels), -np.inf)
-    arm, failed = treated.view(np.uint8), event.view(np.uint8)
-    _count(time, failed, arm, strata, np.argsort(time, axis=1), at_risk, closed_at, sets.slot, sets.bounds, sets.counts)
+    order = np.argsort(time, axis=1)
+    # A subject's stratum, arm and event in one small number, so that putting them in order fetches less memory.
+    kind = np.asarray((strata.astype(np.uint32) << 2) | (treated.view(np.uint8) << 1) | event, dtype=np.uint32)
+    sorted_time, sorted_kind = np.empty((trials, n)), np.empty((trials, n), np.uint32)
+    _latest_first(time, kind, order, sorted_time, sorted_kind)
+    at_risk, closed_at = np.zeros((trials, levels, 2), np.int32), np.full((trials, levels), -np.inf)
+    _count(sorted_time, sorted_kind, order, at_risk, closed_at, sets.slot, sets.bounds, sets.counts)
     _log_rank(sets.counts, sets.contested, sets.contested_times, sets.contested_events, sets.score, sets.variance)
     return sets
 
@@ -76,45 +82,55 @@ def derived_outcomes(sets: RiskSets, event: Flags, treated: Flags, log_hr: Float
 
 
 @kernel
+def _latest_first(time: Floats, kind: Codes, order: Integers, sorted_time: Floats, sorted_kind: Codes) -> None:
+    trials, n = time.shape
+    for r in range(trials):
+        for position in range(n):
+            i = order[r, n - 1 - position]
+            sorted_time[r, position], sorted_kind[r, position] = time[r, i], kind[r, i]
+
+
+@kernel
 def _count(
     time: Floats,
-    event: Bytes,
-    arm: Bytes,
-    strata: Integers,
+    kind: Codes,
     order: Integers,
-    at_risk: Integers,
+    at_risk: Counts,
     closed_at: Floats,
-    slot: Integers,
+    slot: Codes,
     bounds: Integers,
-    counts: Integers,
+    counts: Counts,
 ) -> None:
+    """`time` and `kind` come latest first, and `kind` is overwritten; `slot` is in the subjects' own order."""
     trials, n = time.shape
     for r in range(trials):
         for i in range(n):
-            bounds[r, strata[r, i], 1] += event[r, i]
+            bounds[r, kind[r, i] >> 2, 1] += kind[r, i] & 1
         first = 0
         for z in range(bounds.shape[1]):
             room = bounds[r, z, 1] + 1
             bounds[r, z, 0] = bounds[r, z, 1] = first
             first += room
-        for position in range(n):
-            i = order[r, n - 1 - position]
-            z, t, failed = strata[r, i], time[r, i], event[r, i]
+        for i in range(n):
+            t, z, arm, failed = time[r, i], kind[r, i] >> 2, (kind[r, i] >> 1) & 1, kind[r, i] & 1
             # Going back in time, a risk set is complete once we are past the time of its events.
             complete = closed_at[r, z] > t
             s = bounds[r, z, 1] + complete
             still_open = -math.inf if complete else closed_at[r, z]
             closed_at[r, z] = t if failed else still_open
-            bounds[r, z, 1] = slot[r, i] = s
-            y0, y1 = at_risk[r, z, 0] + 1 - arm[r, i], at_risk[r, z, 1] + arm[r, i]
+            bounds[r, z, 1] = kind[r, i] = s
+            y0, y1 = at_risk[r, z, 0] + 1 - arm, at_risk[r, z, 1] + arm
             counts[r, s, 0] = at_risk[r, z, 0] = y0
             counts[r, s, 1] = at_risk[r, z, 1] = y1
-            counts[r, s, 2 + arm[r, i]] += failed
+            counts[r, s, 2 + arm] += failed
+        # A loop of its own: in a large trial each of these stores misses the cache, and here the misses overlap.
+        for i in range(n):
+            slot[r, order[r, n - 1 - i]] = kind[r, i]
 
 
 @kernel
 def _log_rank(
-    counts: Integers, contested: Floats, times: Integers, events: Integers, score: Floats, variance: Floats
+    counts: Counts, contested: Floats, times: Integers, events: Integers, score: Floats, variance: Floats
 ) -> None:
     for r in range(counts.shape[0]):
         u = v = 0.0
@@ -167,9 +183,9 @@ def _solve(
 
 @kernel
 def _derive(
-    slot: Integers,
+    slot: Codes,
     bounds: Integers,
-    counts: Integers,
+    counts: Counts,
     event: Bytes,
     arm: Bytes,
     log_hr: Floats,
