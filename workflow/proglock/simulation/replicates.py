@@ -1,0 +1,50 @@
+"""Replicates whose results do not depend on how they are split into chunks."""
+
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from proglock.errors import InputError
+from proglock.seeds import derive_seed
+
+# Arrays whose first axis is the replicate, with the replicates' indices under "replicate". `numpy.savez` stores one.
+Chunk = dict[str, NDArray[Any]]
+
+
+def streams(seed: int, purpose: str, replicates: range) -> list[np.random.Generator]:
+    """One generator for each replicate, which depends on the seed, the purpose and the replicate's index alone."""
+    if not replicates or min(replicates[0], replicates[-1]) < 0:
+        raise InputError(f"the replicates are {replicates}; give at least one, counting from 0")
+    root = derive_seed(seed, "simulation", purpose)
+    return [np.random.Generator(np.random.PCG64(np.random.SeedSequence(root, spawn_key=(r,)))) for r in replicates]
+
+
+def split(replicates: int, size: int) -> list[range]:
+    """Replicates 0 to `replicates` − 1, in chunks of at most `size`."""
+    if replicates < 1 or size < 1:
+        raise InputError(f"cannot split {replicates} replicates into chunks of {size}; both must be at least 1")
+    return [range(first, min(first + size, replicates)) for first in range(0, replicates, size)]
+
+
+def join(chunks: Iterable[Mapping[str, NDArray[Any]]]) -> Chunk:
+    """Chunks in any order as one, which must hold every replicate from 0 to the last exactly once."""
+    parts = list(chunks)
+    if len({tuple((name, part[name].shape[1:]) for name in sorted(part)) for part in parts}) != 1:
+        raise InputError("the chunks do not come from one simulation; delete them and simulate again")
+    index = np.concatenate([part["replicate"] for part in parts])
+    order = np.argsort(index)
+    if not np.array_equal(index[order], np.arange(len(index))):
+        raise InputError("a chunk of the simulation is missing or repeated; delete the chunks and simulate again")
+    return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+
+
+def run(simulate: Callable[[range], Chunk], replicates: int, *, cores: int = 1, size: int = 100) -> Chunk:
+    """All replicates in this process. Threads are enough, because the kernels release the GIL."""
+    pool = ThreadPoolExecutor(cores)
+    try:
+        return join(pool.map(simulate, split(replicates, size)))
+    finally:
+        pool.shutdown(cancel_futures=True)
