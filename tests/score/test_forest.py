@@ -8,7 +8,8 @@ from locations import REFERENCE
 from proglock.errors import InputError
 from proglock.score import growing
 from proglock.score.learners import forest
-from score.cohorts import case_one, frozen, read, task_of, trained
+from proglock.score.model import FrozenModel
+from score.cohorts import case_one, frozen, imputed, read, task_of, trained
 
 
 def test_breast_scores_match_ranger():
@@ -69,6 +70,18 @@ def test_rho_is_undefined_when_every_tree_sees_every_subject():
     card = trained(*case_one(50, 1), num_trees=5, replace=False, sample_fraction=1.0)["card"]
     assert card["rho"] is None
     assert "undefined" in card["notes"][0]
+
+
+def test_the_card_names_predictors_that_trees_cannot_use():
+    frame, predictors = case_one(50, 1)
+    notes = trained(frame.assign(x1=1, x3=frame["x3"] * 1e-9), predictors, num_trees=20)["card"]["notes"]
+    assert [note[:14] for note in notes] == ["x1 is constant", "x3 spans only "]
+
+
+def test_an_imputer_and_a_score_with_other_predictors_are_not_assembled():
+    imputer, completed = imputed("pbc")
+    with pytest.raises(InputError, match="same order"):
+        FrozenModel.assemble(imputer.to_document(), trained(completed, imputer.predictors[::-1], num_trees=5))
 
 
 def test_a_forest_too_large_to_store_is_refused(monkeypatch):

@@ -59,8 +59,10 @@ class FrozenModel:
 
     @classmethod
     def assemble(cls, imputer_document: Mapping[str, Any], trained_document: Mapping[str, Any]) -> Self:
-        """From `Imputer.to_document()` and the result of `train`, which must have had the same predictors."""
+        """From `Imputer.to_document()` and the result of `train`."""
         imputer, card = Imputer.from_document(imputer_document), trained_document["card"]
+        if [predictor.name for predictor in imputer.predictors] != trained_document["predictors"]:
+            raise InputError("The imputer and the score must be fitted on the same predictors, in the same order.")
         score = Score.from_document(trained_document["score"], len(imputer.predictors))
         return cls(imputer, score, {**card, "notes": [*imputer.notes, *card["notes"]]})
 

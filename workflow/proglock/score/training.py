@@ -35,6 +35,8 @@ DEFAULTS: dict[str, dict[str, Any]] = {
 IMPORTANCE_METHOD = "fall in out-of-sample ρ when the predictor is shuffled"
 MIN_SHUFFLED_ROWS = 2_000
 MAX_SHUFFLED_ROWS = 10_000
+# scikit-learn's trees treat values within 1e-7 of each other as equal.
+LEAST_SPREAD = 1e-5
 
 
 def train(
@@ -74,11 +76,12 @@ def train(
         diagnostics=diagnostics,
     )
     fit: Fit = import_module(f"proglock.score.learners.{learner}").fit(task)
-    return {"score": fit.score.to_document(), "card": _card(learner, task, fit, horizon)}
+    names = [predictor.name for predictor in predictors]
+    return {"predictors": names, "score": fit.score.to_document(), "card": _card(learner, task, fit, horizon)}
 
 
 def _card(learner: str, task: Task, fit: Fit, horizon: float | None) -> dict[str, Any]:
-    rho, importance, notes = None, {}, list(fit.notes)
+    rho, importance, notes = None, {}, [*fit.notes, *_spread_notes(task)]
     if task.diagnostics and fit.held_out is not None:
         signed = task.residual if fit.higher_is_worse else -task.residual
         rho = _correlation(fit.held_out(task.x, np.arange(len(signed))), signed)
@@ -101,6 +104,16 @@ def _card(learner: str, task: Task, fit: Fit, horizon: float | None) -> dict[str
         **({} if fit.weights is None else {"weights": dict(fit.weights)}),
         "notes": notes,
     }
+
+
+def _spread_notes(task: Task) -> list[str]:
+    return [
+        f"{predictor.name} spans only {spread:.1g} in the external data, too little for trees. Give it a smaller unit."
+        if spread
+        else f"{predictor.name} is constant in the external data, so the score does not use it."
+        for predictor, spread in zip(task.predictors, np.ptp(task.x.astype(np.float64), axis=0), strict=True)
+        if spread < LEAST_SPREAD
+    ]
 
 
 def _importance(task: Task, held_out: HeldOut, target: Floats) -> dict[str, float]:
