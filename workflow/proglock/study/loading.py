@@ -20,14 +20,16 @@ def parse_plan(content: bytes) -> Plan:
     return Plan(document)
 
 
-def load_plan(folder: Path) -> Plan:
+def require_study(folder: Path) -> Path:
+    """The study file's path, if there is one."""
     path = folder / paths.STUDY_FILE
-    try:
-        with path.open("rb") as file:
-            return parse_plan(file.read(MAX_BYTES + 1))
-    except (FileNotFoundError, NotADirectoryError):
-        if path.with_suffix(".yaml.txt").exists():
-            raise InputError(f"{path} was saved as study.yaml.txt. Rename it.") from None
-        raise InputError(f"{path} does not exist. Name a study's folder, or start one with `proglock init`.") from None
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if path.is_file():
+        return path
+    if path.with_suffix(".yaml.txt").exists():
+        raise InputError(f"{path} was saved as study.yaml.txt. Rename it.")
+    raise InputError(f"{path} does not exist. Name a study's folder, or start one with `proglock init`.")
+
+
+def load_plan(folder: Path) -> Plan:
+    with require_study(folder).open("rb") as file:
+        return parse_plan(file.read(MAX_BYTES + 1))

@@ -12,7 +12,7 @@ UNLOCKED_SECTIONS = ("design", "simulation", "submission")
 _LOCATIONS = ("file", "subjects")
 # Nobody knows at the freeze how the trial's file will be saved. For external data these keys decide which values the
 # hashed bytes stand for, so there they are locked.
-_FILE_FORM = ("sheet", "subjects_sheet", "encoding", "delimiter", "decimal")
+FILE_FORM = ("sheet", "subjects_sheet", "encoding", "delimiter", "decimal")
 
 
 def learner_defaults(learner: str, predictors: int, replace: bool = True) -> Document:
@@ -54,7 +54,7 @@ def plan_of(document: Document) -> Document:
     """The part of a completed document that the freeze fixes."""
     plan = copy.deepcopy({key: value for key, value in document.items() if key not in UNLOCKED_SECTIONS})
     for source in (*plan["external"], plan["trial"], plan["model"]):
-        for key in (*_LOCATIONS, *(_FILE_FORM if source is plan["trial"] else ())):
+        for key in (*_LOCATIONS, *(FILE_FORM if source is plan["trial"] else ())):
             source.pop(key, None)
     return plan
 

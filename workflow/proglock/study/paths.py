@@ -1,4 +1,4 @@
-"""Every path of a study folder, relative to it and with forward slashes, as rules, the trail and the manifest use them."""
+"""Every path of a study folder, relative and with forward slashes, as rules, the trail and the manifest use them."""
 
 STUDY_FILE = "study.yaml"
 
@@ -61,3 +61,8 @@ def log(rule: str) -> str:
 def kept_freeze(number: int, path: str) -> str:
     """Where the permanent copy of a file of `frozen/` lies."""
     return f"{FREEZES}/{number:03d}/{path.removeprefix(FROZEN + '/')}"
+
+
+def signature_folder(seq: int) -> str:
+    """The folder of the signature that the trail's entry `seq` records."""
+    return f"{SIGNATURES}/{seq:06d}"

@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import PurePosixPath
 from typing import Any, Literal
 
-from proglock.study.meaning import UNLOCKED_SECTIONS, Document, plan_of
+from proglock.study.meaning import FILE_FORM, UNLOCKED_SECTIONS, Document, plan_of
 
 SCORE = "score"
 # The columns of a validated cohort, beside its covariates. The leading period keeps them apart from any covariate.
@@ -138,6 +138,11 @@ class Plan:
         files = [path for source in self.external for path in source.files]
         return (*files, self.model.file) if self.model.file else tuple(files)
 
+    @property
+    def trial_file_form(self) -> Document:
+        """How the trial's files are read. The lock leaves this open, but results depend on it."""
+        return {key: self.document["trial"].get(key) for key in ("file", "subjects", *FILE_FORM)}
+
     def section(self, name: str) -> Document | None:
         """The `design`, `simulation` or `submission` section with its defaults, if the file has it."""
         assert name in UNLOCKED_SECTIONS
@@ -157,7 +162,7 @@ class Plan:
             where={column: tuple(values) for column, values in sorted(given["where"].items())},
             status=_status(given),
             columns=columns,
-            **{key: given[key] for key in ("sheet", "subjects_sheet", "encoding", "delimiter", "decimal")},
+            **{key: given[key] for key in FILE_FORM},
             **{key: given[key] for key in ("id", "id_prefix", "time", "time_factor", "arm")},
         )
 

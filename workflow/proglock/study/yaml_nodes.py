@@ -74,8 +74,9 @@ def _check_limits(text: str) -> None:
         else:
             total += 1
         if len(open_nodes) > MAX_DEPTH or total > MAX_NODES:
+            line = event.start_mark.line + 1 if event.start_mark else 1
             raise InputError(
-                f"study.yaml, line {event.start_mark.line + 1}: beyond the limits of {MAX_DEPTH} levels of nesting and "
+                f"study.yaml, line {line}: beyond the limits of {MAX_DEPTH} levels of nesting and "
                 f"{MAX_NODES:,} values, aliases written out. Write the values plainly."
             )
 

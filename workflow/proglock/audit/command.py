@@ -1,0 +1,68 @@
+"""One command's hold on a study, from its first trail entry to its last."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from proglock.audit import guard, history, recovery
+from proglock.audit.trail import Trail, new_entry
+from proglock.errors import ProglockError, RefusalError
+from proglock.study import paths
+from proglock.study.loading import require_study
+
+MESSAGE_LENGTH = 4000
+
+
+def failure_text(error: BaseException) -> str:
+    if isinstance(error, ProglockError):
+        return str(error)[:MESSAGE_LENGTH]
+    return f"{type(error).__name__}: {error}"[:MESSAGE_LENGTH]
+
+
+def system_failure(error: OSError) -> ProglockError:
+    """What the operating system refused, as an expected failure."""
+    place = f" ({error.filename})" if error.filename else ""
+    remedy = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Put that right"
+    return ProglockError(f"{error.strerror or error}{place}. {remedy} and run the command again; it will carry on.")
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """The operating system releases this lock when the process dies, so it never needs unlocking by hand."""
+    (folder / paths.SCRATCH).mkdir(exist_ok=True)
+    lock = FileLock(folder / paths.COMMAND_LOCK, thread_local=False)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise RefusalError("This study is in use by another command. Wait until that has finished.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def hold_study(folder: Path, command: str) -> Iterator[Trail]:
+    """Take the study, recover from an interruption, and record the command's start and its end, good or bad."""
+    if not (folder / paths.TRAIL).is_file():
+        require_study(folder)
+    with exclusive(folder):
+        trail = Trail(folder)
+        recovery.recover(trail)
+        if not history.freezes(trail.entries):
+            guard.standing_lock(folder, trail.entries)  # Start no new trail beside a lock that has lost its own.
+        trail.append(new_entry("start", parameters={"command": command}))
+        try:
+            guard.require_whole_audit(folder, trail.entries)
+            yield trail
+        except BaseException as error:
+            # If even this cannot be written, the next command finds the start without an end, and recovers.
+            with suppress(OSError):
+                recovery.collect_spool(trail)
+                recovery.roll_back(trail)
+                trail.append(new_entry("finish", parameters={"command": command}, failure=failure_text(error)))
+            raise
+        trail.append(new_entry("finish", parameters={"command": command}))

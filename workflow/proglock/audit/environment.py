@@ -1,0 +1,73 @@
+"""Who is running what, and when."""
+
+import getpass
+import platform
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from proglock import __version__, assets
+from proglock.files import canonical_json, file_sha256, files_under, sha256
+
+# The packages that can change a number or a document's bytes.
+PACKAGES = (
+    "fonttools",
+    "jinja2",
+    "matplotlib",
+    "numba",
+    "numpy",
+    "openpyxl",
+    "pandas",
+    "pandera",
+    "pyarrow",
+    "pyreadstat",
+    "rtflite",
+    "scikit-learn",
+    "scikit-survival",
+    "scipy",
+    "snakemake",
+    "stochtree",
+    "weasyprint",
+)
+
+
+def now() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"
+
+
+@cache
+def software() -> dict[str, Any]:
+    packages = {}
+    for name in PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            packages[name] = metadata.version(name)
+    return {
+        "proglock": __version__,
+        "code_sha256": _code_sha256(),
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.machine()}",
+        "packages": packages,
+    }
+
+
+def versions(recorded: dict[str, Any]) -> dict[str, str]:
+    """A record of `software` as one flat list of names and versions."""
+    packages: dict[str, str] = recorded["packages"]
+    return {name: recorded[name] for name in ("proglock", "code_sha256", "python", "platform")} | packages
+
+
+def _code_sha256() -> str:
+    """Of the package, rules, schemas and templates; the same for a checkout and for its wheel."""
+    modules = [name for name in files_under(assets.PACKAGE, ".") if name.endswith(".py")]
+    others = ["Snakefile", *files_under(assets.ROOT, "rules", "schemas", "reports")]
+    hashes = {name: file_sha256(assets.PACKAGE / name) for name in modules}
+    return sha256(canonical_json(hashes | {name: file_sha256(assets.ROOT / name) for name in others}))

@@ -1,0 +1,64 @@
+"""Frozen means refused, not rebuilt."""
+
+from pathlib import Path
+
+from proglock.audit import history
+from proglock.audit.lock import Lock, changes, describe, external_hashes, read_lock
+from proglock.audit.recovery import FROZEN_FILES
+from proglock.audit.trail import Entry
+from proglock.errors import RefusalError
+from proglock.files import file_sha256, files_under
+from proglock.study import paths
+from proglock.study.plan import Plan
+
+AMEND = "To adopt the change, run `proglock amend STUDY --reason TEXT`; otherwise undo it."
+
+
+def standing_lock(folder: Path, entries: list[Entry]) -> Lock | None:
+    """The lock that the trail remembers, from its permanent copy; None before the freeze."""
+    number = len(history.freezes(entries))
+    if number:
+        return read_lock(folder, paths.kept_freeze(number, paths.LOCK))
+    if (folder / paths.LOCK).exists():
+        raise RefusalError(
+            f"{paths.LOCK} exists, but {paths.TRAIL} records no freeze. Restore the {paths.AUDIT}/ folder that belongs "
+            "to it: without the trail nobody can tell whether the freeze came before unblinding."
+        )
+    return None
+
+
+def require_whole_audit(folder: Path, entries: list[Entry]) -> None:
+    """Earlier freezes, superseded results and signatures cannot be made again."""
+    recorded = history.recorded_files(entries)
+    for path in files_under(folder, paths.FREEZES, paths.SUPERSEDED, paths.SIGNATURES):
+        if path not in recorded:
+            raise RefusalError(f"{path} was not written by proglock. Move it out of {paths.AUDIT}/.")
+    for path, digest in recorded.items():
+        if history.is_under(path, paths.AUDIT) and (found := file_sha256(folder / path)) != digest:
+            raise RefusalError(f"{path} {'has changed' if found else 'is missing'}. Restore it from a backup.")
+
+
+def damaged_frozen_files(folder: Path, entries: list[Entry]) -> list[str]:
+    recorded = history.recorded_files(entries)
+    return [path for path in FROZEN_FILES if path in recorded and file_sha256(folder / path) != recorded[path]]
+
+
+def require_unchanged(folder: Path, plan: Plan, entries: list[Entry]) -> Lock | None:
+    """The lock, if the study has one and still is what it describes."""
+    lock = standing_lock(folder, entries)
+    if lock is None:
+        return None
+    frozen = f"This study was frozen on {lock['frozen_at']} by {lock['frozen_by']}"
+    if damaged := damaged_frozen_files(folder, entries):
+        if paths.LOCK in damaged and (folder / paths.LOCK).is_file():
+            read_lock(folder)  # A newer format is named as such.
+        lines = [
+            f"  {path} {'has changed' if (folder / path).exists() else 'is missing'}; "
+            f"copy it back from {paths.kept_freeze(lock['number'], path)}"
+            for path in damaged
+        ]
+        raise RefusalError("\n".join([f"{frozen}, and is never retrained without an amendment.", *lines]))
+    if found := changes(lock, plan, external_hashes(folder, plan)):
+        lines = [f"  {describe(change)}" for change in found]
+        raise RefusalError("\n".join([f"{frozen}. Since then its plan or external data changed:", *lines, AMEND]))
+    return lock

@@ -1,0 +1,139 @@
+"""The append-only, hash-chained trail. audit/head.json names its last entry, so that a cut-off end shows."""
+
+import os
+import platform
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from proglock.audit import environment
+from proglock.audit.formats import parse_record
+from proglock.errors import RefusalError
+from proglock.files import canonical_json, sha256, write_bytes
+from proglock.study import paths
+
+Entry = dict[str, Any]
+FORMAT = 1
+ORIGIN = "0" * 64
+
+
+def new_entry(
+    step: str,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    inputs: Mapping[str, str | None] | None = None,
+    outputs: Mapping[str, str | None] | None = None,
+    failure: str | None = None,
+    message: str | None = None,
+) -> Entry:
+    """An entry that has no place in the chain yet."""
+    return {
+        "format": FORMAT,
+        "time": environment.now(),
+        "user": environment.user(),
+        "host": platform.node(),
+        "step": step,
+        "outcome": "success" if failure is None else "failure",
+        "message": failure or message,
+        "parameters": dict(parameters or {}),
+        "seed": seed,
+        "inputs": {path: digest for path, digest in (inputs or {}).items() if digest},
+        "outputs": {path: digest for path, digest in (outputs or {}).items() if digest},
+        "software": environment.software(),
+    }
+
+
+def entry_hash(entry: Entry) -> str:
+    return sha256(canonical_json({key: value for key, value in entry.items() if key != "hash"}))
+
+
+def head_of(entries: list[Entry]) -> bytes:
+    """The contents of audit/head.json after these entries; nothing before the first."""
+    return canonical_json({"seq": entries[-1]["seq"], "hash": entries[-1]["hash"]}) + b"\n" if entries else b""
+
+
+@dataclass
+class Reading:
+    """A trail as found on disk."""
+
+    entries: list[Entry] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    # What a kill during an append leaves: part of a line, or a whole line that the head does not name yet.
+    torn: bytes = b""
+    head_lags: bool = False
+
+
+def read_trail(folder: Path) -> Reading:
+    reading = Reading()
+    *lines, reading.torn = _contents(folder / paths.TRAIL).split(b"\n")
+    previous: str | None = ORIGIN
+    for number, line in enumerate(lines, start=1):
+        place = f"{paths.TRAIL}, entry {number}"
+        try:
+            entry = parse_record(line, "trail", place)
+            edited = line != canonical_json(entry) or entry["hash"] != entry_hash(entry)
+        except (RefusalError, ValueError) as error:
+            reading.problems.append(str(error) if isinstance(error, RefusalError) else f"{place} is not valid JSON")
+            previous = None
+            continue
+        if edited:
+            reading.problems.append(f"{place} ({entry['step']}) was edited: it does not match its hash")
+        elif previous is not None and entry["previous"] != previous:
+            reading.problems.append(f"{place} does not follow the entry before it: one was removed, moved or replaced")
+        previous = entry["hash"]
+        reading.entries.append(entry)
+    head = _contents(folder / paths.TRAIL_HEAD)
+    if not reading.problems and head != head_of(reading.entries):
+        reading.head_lags = not reading.torn and head == head_of(reading.entries[:-1])
+        if not reading.head_lags:
+            reading.problems.append(
+                f"{paths.TRAIL} ends at entry {len(lines)}, which is not the one that {paths.TRAIL_HEAD} names: "
+                "the trail was cut off, or one of the two files was changed"
+            )
+    return reading
+
+
+class Trail:
+    """The trail's only writer. It lives in the process that holds the study; other processes spool their entries."""
+
+    def __init__(self, folder: Path) -> None:
+        reading = read_trail(folder)
+        if reading.problems:
+            raise RefusalError(
+                f"{reading.problems[0]}.\nNothing is added to a broken trail. Restore {paths.AUDIT}/ from a backup."
+            )
+        self.folder = folder
+        self.entries = reading.entries
+        self.torn = reading.torn
+        self._appending = threading.Lock()
+        if reading.torn:
+            os.truncate(folder / paths.TRAIL, (folder / paths.TRAIL).stat().st_size - len(reading.torn))
+        if reading.head_lags:
+            write_bytes(folder / paths.TRAIL_HEAD, head_of(self.entries))
+
+    def append(self, entry: Entry) -> Entry:
+        with self._appending:
+            previous = self.entries[-1]["hash"] if self.entries else ORIGIN
+            entry = entry | {"seq": len(self.entries) + 1, "previous": previous}
+            entry["hash"] = entry_hash(entry)
+            (self.folder / paths.AUDIT).mkdir(exist_ok=True)
+            line = canonical_json(entry) + b"\n"
+            with (self.folder / paths.TRAIL).open("ab", buffering=0) as file:
+                size = file.tell()
+                try:
+                    while line:
+                        line = line[file.write(line) :]
+                    os.fsync(file.fileno())
+                    write_bytes(self.folder / paths.TRAIL_HEAD, head_of([entry]))
+                except OSError:
+                    file.truncate(size)
+                    raise
+            self.entries.append(entry)
+            return entry
+
+
+def _contents(path: Path) -> bytes:
+    return path.read_bytes() if path.is_file() else b""

@@ -1,0 +1,164 @@
+"""`verify`: numbered checks of a study against its lock, manifest and trail. Nothing is computed anew or written."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from proglock.audit import history, manifest
+from proglock.audit.checks import Check
+from proglock.audit.lock import EXTERNAL_DATA, Lock, changes, describe, external_hashes, read_lock
+from proglock.audit.trail import Entry, Reading, read_trail
+from proglock.errors import ProglockError, RefusalError, counted
+from proglock.files import files_under
+from proglock.study import paths
+from proglock.study.loading import load_plan, require_study
+from proglock.study.plan import Plan
+
+TITLES = (
+    "The trail is whole",
+    "The lock and the model are those of the freeze",
+    "The plan and the external data are as frozen",
+    "Data and results match the manifest",
+    "Every file is the one that the trail records",
+    "No file was added",
+    "Signatures hold",
+)
+_RECORDED_FOLDERS = (paths.FROZEN, paths.RESULTS, paths.AUDIT, paths.SUBMISSION)
+
+
+def verify_folder(folder: Path, trusted: Sequence[Path] = ()) -> list[Check]:
+    if not (folder / paths.TRAIL).exists():
+        require_study(folder)
+    return verify_study(folder, trusted)
+
+
+def verify_study(folder: Path, trusted: Sequence[Path] = (), held: bool = False) -> list[Check]:
+    """`held` says that the caller is the command under way, whose end the trail cannot have yet."""
+    checks = [Check(number, title) for number, title in enumerate(TITLES, start=1)]
+    chain, frozen, planned, listed, recorded, added, signed = checks
+    reading = read_trail(folder)
+    entries = reading.entries
+    _check_trail(chain, reading, held)
+    lock = _check_lock(frozen, folder, entries)
+    _check_plan(planned, folder, lock, entries)
+    _check_manifest(listed, folder, entries)
+    if reading.problems or not entries:
+        for check in (recorded, added):
+            check.skip("This needs a whole trail.")
+    else:
+        _check_records(recorded, added, folder, entries)
+    if files_under(folder, paths.SIGNATURES) or history.successes(entries, "sign") or trusted:
+        from proglock.audit.signatures import check_signatures
+
+        check_signatures(signed, folder, entries, trusted)
+    else:
+        signed.skip("There is no signature, so whoever can rewrite the whole folder could have rebuilt these records.")
+    return checks
+
+
+def require_verified(folder: Path, purpose: str) -> None:
+    """For a command that holds the study, and must not go on unless it verifies."""
+    if problems := [problem for check in verify_study(folder, held=True) for problem in check.problems]:
+        lines = [f"  {problem}" for problem in dict.fromkeys(problems)]
+        raise RefusalError("\n".join([f"This study does not verify, so it is not {purpose}:", *lines]))
+
+
+def _check_trail(check: Check, reading: Reading, held: bool) -> None:
+    entries = reading.entries
+    check.problems += reading.problems
+    if not entries and not check.problems:
+        check.problems.append(f"{paths.TRAIL} is missing or empty: nothing was run here, or the record is lost")
+    start = history.unfinished(entries)
+    if not held and not check.problems and (start or reading.torn or reading.head_lags):
+        check.problems.append(
+            f"{paths.TRAIL} stops at entry {len(entries)} without the end of its last command: that command is still "
+            "running or was interrupted (run it again), or the trail was cut off"
+        )
+    steps = ("interruption", "finish")
+    failures = [entry for entry in entries if entry["step"] in steps and entry["outcome"] == "failure"]
+    if not check.problems:
+        ended_badly = f", with {counted(len(failures), 'command')} that failed or were interrupted" if failures else ""
+        check.notes.append(f"{counted(len(entries), 'entry', 'entries')}{ended_badly}.")
+
+
+def _check_lock(check: Check, folder: Path, entries: list[Entry]) -> Lock | None:
+    freezes = history.freezes(entries)
+    if not freezes and not (folder / paths.LOCK).exists():
+        check.skip("The study is not frozen.")
+        return None
+    try:
+        lock = read_lock(folder)
+    except RefusalError as error:
+        check.problems.append(str(error))
+        return None
+    check.compare(folder, {paths.MODEL: lock["model_sha256"]}, paths.LOCK)
+    if freezes:
+        check.compare(folder, {paths.LOCK: freezes[-1]["outputs"][paths.LOCK]}, f"trail entry {freezes[-1]['seq']}")
+    else:
+        check.problems.append(f"{paths.LOCK} exists, but {paths.TRAIL} records no freeze")
+    check.notes.append(f"Freeze hash {lock['freeze_sha256']}")
+    unblinding = history.unblinding(entries)
+    for number, freeze in enumerate(freezes):
+        if unblinding and freeze["seq"] > unblinding["seq"]:
+            what = f"Amendment {number}" if number else "The freeze"
+            check.notes.append(
+                f"{what} came after trial arms and outcomes were first read (entry {unblinding['seq']})."
+            )
+    return lock
+
+
+def _check_plan(check: Check, folder: Path, lock: Lock | None, entries: list[Entry]) -> None:
+    if lock is None:
+        check.skip("There is no lock to compare with.")
+        return
+    try:
+        plan = load_plan(folder)
+        found = changes(lock, plan, external_hashes(folder, plan))
+    except ProglockError as error:
+        check.problems.append(str(error))
+        return
+    for change in found:
+        is_data = change["key"].startswith(EXTERNAL_DATA)
+        text = describe(change).removeprefix(f"{EXTERNAL_DATA} ")
+        check.problems.append(text if is_data else f"{paths.STUDY_FILE} differs from the lock in {text}")
+    if _reads_another_trial(plan, entries):
+        check.problems.append(
+            f"{paths.STUDY_FILE} names other trial files, or reads them otherwise, than the results did"
+        )
+
+
+def _reads_another_trial(plan: Plan, entries: list[Entry]) -> bool:
+    maker = history.makers(entries).get(paths.TRIAL_RECORD)
+    return maker is not None and not maker["parameters"]["form"].items() <= plan.trial_file_form.items()
+
+
+def _check_manifest(check: Check, folder: Path, entries: list[Entry]) -> None:
+    if not (folder / paths.MANIFEST).is_file():
+        check.problems.append(f"{paths.MANIFEST} is missing: it was deleted, or the last command did not succeed")
+        return
+    try:
+        hashes = manifest.parse((folder / paths.MANIFEST).read_bytes())
+    except RefusalError as error:
+        check.problems.append(str(error))
+        return
+    check.compare(folder, hashes, paths.MANIFEST)
+    for path, digest in manifest.covered_files(entries, {}).items():
+        if hashes.get(path) != digest:
+            check.problems.append(f"{path} is not in {paths.MANIFEST} with the SHA-256 that the trail records")
+    if not check.problems:
+        check.notes.append(f"{counted(len(hashes), 'file')}.")
+
+
+def _check_records(recorded: Check, added: Check, folder: Path, entries: list[Entry]) -> None:
+    makers = history.makers(entries)
+    for path, entry in sorted(makers.items()):
+        recorded.compare(folder, {path: entry["outputs"][path]}, f"trail entry {entry['seq']} ({entry['step']})")
+    hashes = history.recorded_files(entries)
+    for entry in history.standing_steps(entries):
+        for path, digest in entry["inputs"].items():
+            if history.is_under(path, *_RECORDED_FOLDERS) and hashes.get(path) != digest:
+                recorded.problems.append(
+                    f"{path} is not the file that trail entry {entry['seq']} ({entry['step']}) read"
+                )
+    for path in files_under(folder, *_RECORDED_FOLDERS):
+        if path not in makers and path not in (paths.TRAIL, paths.TRAIL_HEAD):
+            added.problems.append(f"{path} was added: no step wrote it")
