@@ -1,0 +1,171 @@
+"""Tables of who was analysed and what they were like."""
+
+import math
+from collections import Counter
+from typing import Any
+
+from proglock.documents.findings import Findings
+from proglock.documents.numbers import fixed, is_number, plain, share
+from proglock.documents.table import Row, RowKind, Table
+from proglock.study.plan import SCORE
+from proglock.trial.completion import fill_methods
+
+IMPUTED_CELLS_SHOWN = 60
+Group = dict[str, Any]
+_FLOW_ROWS: dict[str, RowKind] = {"read": "data", "excluded": "detail", "kept": "strong"}
+
+
+def flow_table(findings: Findings) -> Table:
+    rows = []
+    for cohort, record in findings.records.items():
+        rows.append(Row(("Trial" if cohort == "trial" else "External cohort",), "heading"))
+        for step in record["flow"]:
+            text = step["text"][:1].upper() + step["text"][1:] if step["text"].split()[0].isalpha() else step["text"]
+            rows.append(Row((text, f"{step['count']:,}"), _FLOW_ROWS[step["kind"]]))
+        if cohort == "trial":
+            rows += [Row((_arm_name(findings, arm), f"{arm['n']:,}"), "detail") for arm in findings.description["arms"]]
+    source = findings.source("validate_trial and validate_external", "trial", "external")
+    return Table("Subject flow", ("Step", "Count"), rows, "lr", findings.context, [source])
+
+
+def follow_up_table(findings: Findings) -> Table:
+    header, groups = _by_arm(findings, with_external=True)
+    unit = findings.plan.unit
+    rows = [
+        Row(("Events", *(share(g["events"], g["n"]) for g in groups))),
+        Row(("Censored", *(share(g["n"] - g["events"], g["n"]) for g in groups))),
+        Row((f"Median time to event ({unit})", *(_median(g["median_time"]) for g in groups))),
+        Row((f"Median follow-up ({unit})", *(_median(g["median_follow_up"]) for g in groups))),
+    ]
+    notes = [
+        "All follow-up, with no horizon. Medians are Kaplan-Meier estimates, reversed for follow-up.",
+        findings.source("describe", "trial", "external"),
+    ]
+    return Table("Events and follow-up", ("", *header), rows, "l" + "r" * len(groups), findings.context, notes)
+
+
+def baseline_table(findings: Findings) -> Table:
+    header, groups = _by_arm(findings)
+    rows = [row for name in (*findings.plan.covariates, SCORE) for row in _variable_rows(findings, name, groups)]
+    notes = [
+        "Values as collected, before imputation. Percentages are of all subjects in the column.",
+        findings.source("describe"),
+    ]
+    return Table(
+        "Baseline characteristics by arm", ("", *header), rows, "l" + "r" * len(groups), findings.context, notes
+    )
+
+
+def population_table(findings: Findings) -> Table:
+    description = findings.description
+    groups = [description["external"], description["trial"]]
+    rows = []
+    for name in (name for name in findings.plan.covariates if name in description["differences"]):
+        difference, summaries = description["differences"][name], [group["variables"][name] for group in groups]
+        if levels := findings.plan.covariates[name].levels:
+            for level in levels:
+                shares = (share(s["counts"][level], sum(s["counts"].values())) for s in summaries)
+                rows.append(Row((f"{findings.label(name)}: {level}", *shares, fixed(difference[level], 2))))
+        else:
+            decimals = _decimals(summaries[1])
+            rows.append(Row((findings.label(name), *(_mean(s, decimals) for s in summaries), fixed(difference, 2))))
+    return Table(
+        "External cohort against trial population",
+        ("", f"External\nN = {groups[0]['n']:,}", f"Trial\nN = {groups[1]['n']:,}", "Standardized\ndifference"),
+        rows,
+        "lrrr",
+        findings.context,
+        [
+            "Mean (SD) or n (%), among subjects with a value. Standardized difference: trial minus external, over the "
+            "root of the mean of the two variances.",
+            findings.source("describe", "trial", "external"),
+        ],
+    )
+
+
+def missing_table(findings: Findings) -> Table:
+    header, groups = _by_arm(findings, with_external=True, with_total=False)
+    methods = fill_methods(findings.plan)
+    rows = []
+    for name in findings.plan.covariates:
+        summaries = [(group["variables"].get(name), group["n"]) for group in groups]
+        if any(summary and summary["missing"] for summary, _ in summaries):
+            counts = (share(summary["missing"], n) if summary else "not read" for summary, n in summaries)
+            rows.append(Row((findings.label(name), *counts, methods.get(name, "not imputed"))))
+    complete = "No other covariate has a missing value." if rows else ""
+    return Table(
+        "Missing covariate values",
+        ("", *header, "In the trial,\nfilled by"),
+        rows or [Row(("No covariate has a missing value.",), "remark")],
+        "l" + "r" * len(groups) + "l",
+        findings.context,
+        [f"{complete} {findings.source('describe', 'trial', 'external')}".strip()],
+    )
+
+
+def imputed_table(findings: Findings) -> Table | None:
+    cells = findings.imputed_cells
+    if not cells:
+        return None
+    totals = Counter(cell["cohort"] for cell in cells)
+    rows = []
+    for cell in cells[:IMPUTED_CELLS_SHOWN]:
+        value = cell["value"] if findings.plan.covariates[cell["variable"]].levels else plain(float(cell["value"]), 4)
+        rows.append(Row((cell["cohort"].capitalize(), cell["id"], cell["variable"], value, cell["method"])))
+    extent = f"These are the first {len(rows)}. " if len(rows) < len(cells) else ""
+    note = (
+        f"Cells imputed: {totals['trial']:,} in the trial and {totals['external']:,} in the external cohort. {extent}"
+        "results/tables/imputed.csv lists every one. Program: proglock, rule impute_trial."
+    )
+    return Table(
+        "Imputed cells", ("Cohort", "Subject", "Variable", "Value", "Method"), rows, "lllrl", findings.context, [note]
+    )
+
+
+def _arm_name(findings: Findings, arm: Group) -> str:
+    return f"{arm['arm']} (reference)" if arm["arm"] == findings.plan.control else str(arm["arm"])
+
+
+def _by_arm(findings: Findings, with_external: bool = False, with_total: bool = True) -> tuple[list[str], list[Group]]:
+    """Headers and groups are built together, so that they cannot be swapped."""
+    description = findings.description
+    columns = [(_arm_name(findings, arm), arm) for arm in description["arms"]]
+    columns += [("Whole trial", description["trial"])] if with_total else []
+    columns += [("External", description["external"])] if with_external and description["external"] else []
+    return [f"{name}\nN = {group['n']:,}" for name, group in columns], [group for _, group in columns]
+
+
+def _variable_rows(findings: Findings, name: str, groups: list[Group]) -> list[Row]:
+    summaries = [group["variables"][name] for group in groups]
+    sized = list(zip(summaries, (group["n"] for group in groups), strict=True))
+    if levels := name != SCORE and findings.plan.covariates[name].levels:
+        lines = [(level, *(share(s["counts"][level], n) for s, n in sized)) for level in levels]
+    else:
+        decimals = _decimals(summaries[-1])
+        lines = [
+            ("Mean (SD)", *(_mean(s, decimals) for s in summaries)),
+            (
+                "Median (range)",
+                *(
+                    f"{fixed(s['median'], decimals)} ({fixed(s['min'], decimals)}, {fixed(s['max'], decimals)})"
+                    for s in summaries
+                ),
+            ),
+        ]
+    if summaries[-1]["missing"]:
+        lines.append(("Missing", *(share(s["missing"], n) for s, n in sized)))
+    return [Row((findings.label(name),), "heading"), *(Row(line, "detail") for line in lines)]
+
+
+def _decimals(summary: Group) -> int:
+    """Enough for two or three digits of the standard deviation."""
+    spread = summary["sd"]
+    return min(max(0, 1 - math.floor(math.log10(spread / 2))), 10) if is_number(spread) and spread > 0 else 1
+
+
+def _mean(summary: Group, decimals: int) -> str:
+    return f"{fixed(summary['mean'], decimals)} ({fixed(summary['sd'], decimals)})"
+
+
+def _median(value: float | None) -> str:
+    return "not reached" if value is None else plain(value, 4)

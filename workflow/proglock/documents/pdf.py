@@ -1,0 +1,63 @@
+"""PDF/A from our own HTML, with the same bytes every time."""
+
+import contextlib
+import io
+import os
+import threading
+from functools import cache
+from typing import Any
+
+from proglock import assets
+
+PANGO_ADVICE = (
+    "No PDF was written, because the Pango library is missing; the HTML has the same content. Install Pango "
+    "(Debian or Ubuntu: `apt install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0`; Homebrew: "
+    "`brew install pango`; conda: `conda install -c conda-forge pango`) and run the command again."
+)
+_FONT_SCHEME = "proglock-font:"
+# fontTools stamps the time into each embedded font unless SOURCE_DATE_EPOCH is set. This is 2000-01-01.
+_FONT_EPOCH = "946684800"
+_printing = threading.Lock()
+
+
+@cache
+def pango_available() -> bool:
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):  # WeasyPrint prints advice of its own.
+            import weasyprint  # noqa: F401
+    except OSError:
+        return False
+    return True
+
+
+def html_to_pdf(html: str) -> bytes:
+    """PDF/A-2u with bookmarks open. Its dates are those of the page's `dcterms.created`, never the clock's."""
+    from weasyprint import CSS, HTML
+    from weasyprint.text.fonts import FontConfiguration
+
+    with _printing:
+        os.environ["SOURCE_DATE_EPOCH"] = _FONT_EPOCH
+        fonts, fetcher = FontConfiguration(), _bundled_fonts_only()
+        faces = CSS(string=(assets.FONTS / "faces.css").read_text("utf-8"), font_config=fonts, url_fetcher=fetcher)
+        pdf: bytes = HTML(string=html, url_fetcher=fetcher).write_pdf(
+            stylesheets=[faces], font_config=fonts, pdf_variant="pdf/a-2u", finisher=_open_with_bookmarks
+        )
+    return pdf
+
+
+def _bundled_fonts_only() -> Any:
+    from weasyprint.urls import FatalURLFetchingError, URLFetcher, URLFetcherResponse
+
+    fonts = {f"{_FONT_SCHEME}{path.name}": path for path in assets.FONTS.glob("*.ttf")}
+
+    class Fetcher(URLFetcher):  # type: ignore[misc]
+        def fetch(self, url: str, headers: Any = None) -> Any:
+            if url not in fonts:
+                raise FatalURLFetchingError(f"A document asked for {url}, which is not a bundled font")
+            return URLFetcherResponse(url, fonts[url].read_bytes())
+
+    return Fetcher()
+
+
+def _open_with_bookmarks(_document: Any, pdf: Any) -> None:
+    pdf.catalog["PageMode"] = "/UseOutlines"

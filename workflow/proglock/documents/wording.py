@@ -1,0 +1,130 @@
+"""The plan in words, for every document that must state it."""
+
+from proglock.documents import numbers
+from proglock.documents.numbers import series
+from proglock.study.plan import SCORE, Analysis, Plan, Source
+from proglock.trial.results import OVERALL, Result
+
+LEARNERS = {
+    "forest": "a regression random forest",
+    "survival_forest": "a random survival forest",
+    "bart": "Bayesian additive regression trees",
+    "super_learner": "a super learner",
+    "supplied": "an outside model",
+}
+_SCHEMES = {"simple": "Simple randomization", "permuted_blocks": "Permuted blocks", "minimization": "Minimization"}
+
+
+def label(plan: Plan, name: str) -> str:
+    return "Prognostic score" if name == SCORE else plan.covariates[name].label or name
+
+
+def level(plan: Plan) -> str:
+    return f"{numbers.plain(100 * plan.confidence, 10)}%"
+
+
+def population(plan: Plan, result: Result) -> str:
+    return f"{label(plan, result.subgroup)}: {result.level}" if result.subgroup else OVERALL
+
+
+def estimate(result: Result) -> str:
+    if not numbers.is_number(result.hr):
+        return "Not estimable"
+    return f"{numbers.fixed(result.hr)} ({numbers.fixed(result.ci_low)}, {numbers.fixed(result.ci_high)})"
+
+
+def adjustment(analysis: Analysis) -> str:
+    return series(["the prognostic score" if name == SCORE else name for name in analysis.adjust]) or "nothing"
+
+
+def analysis_in_words(plan: Plan, analysis: Analysis) -> str:
+    parts = [
+        f"Adjusted for {adjustment(analysis)}",
+        f"stratified by {series(analysis.strata)}" if analysis.strata else "not stratified",
+        f"follow-up censored at {numbers.plain(analysis.horizon, 12)} {plan.unit}"
+        if analysis.horizon
+        else "all follow-up",
+        "variance with the small-sample correction" if analysis.variance == "corrected" else "asymptotic variance",
+    ]
+    if analysis.rerandomization:
+        parts.append(f"re-randomization test with {analysis.rerandomization:,} draws")
+    return "; ".join(parts) + "."
+
+
+def selection(source: Source) -> str:
+    conditions = [f"{column} is {series(values, 'or')}" for column, values in source.where.items()]
+    return f"subjects whose {series(conditions)}" if conditions else "all subjects"
+
+
+def event_coding(source: Source) -> str:
+    status = source.status
+    if status.coding == "censor":
+        return f"{status.column} = 0 is an event; any positive whole number is censored"
+    if status.coding == "event":
+        return f"{status.column} = 1 is an event; 0 is censored"
+    others = series(status.censored, "or") if status.censored else "any other code"
+    return f"{status.column} = {series(status.values, 'or')} is an event; {others} is censored"
+
+
+def follow_up(source: Source) -> str:
+    factor = f" × {numbers.plain(source.time_factor, 12)}" if source.time_factor != 1 else ""
+    return f"Time is {source.time}{factor}; {event_coding(source)}."
+
+
+def imputation(plan: Plan) -> str:
+    others = (
+        "A missing adjustment covariate that is not a predictor takes the trial's pooled median or mode. "
+        "Imputation sees neither arms nor outcomes."
+    )
+    if plan.model.supplied:
+        return others
+    if plan.imputation == "frozen":
+        return (
+            "Missing predictors are filled by missForest, with forests fitted on the external data and frozen, so a "
+            f"subject's score depends on that subject's values alone. {others}"
+        )
+    return f"Missing predictors are filled by missForest, in the external data and in the trial separately. {others}"
+
+
+def score(plan: Plan) -> str:
+    model = plan.model
+    if model.supplied:
+        return (
+            f"The score was not trained here. It is the trial's column {model.column}, computed by an outside model "
+            "whose file is locked by its hash. That the column came from that model is not checked."
+        )
+    return f"Learned from the external data by {LEARNERS[model.learner]}, from {series(model.predictors)}."
+
+
+def plan_in_words(plan: Plan) -> list[tuple[str, str]]:
+    """Heading and text for each part of the plan."""
+    randomization = plan.randomization
+    blocks = (
+        f" of {randomization.block_size}"
+        if randomization.block_size and randomization.scheme == "permuted_blocks"
+        else ""
+    )
+    balanced = f", balanced by {series(randomization.strata)}" if randomization.strata else ""
+    treatments = series(plan.treatments) if plan.treatments else "Every other arm"
+    return [
+        ("Endpoint", f"{plan.endpoint}, in {plan.unit}. {follow_up(plan.trial)}"),
+        ("Population", f"In the trial data, {selection(plan.trial)}."),
+        ("Comparison", f"{treatments} against {plan.control}, by the column {plan.trial.arm}."),
+        ("Randomization", f"{_SCHEMES[randomization.scheme]}{blocks}{balanced}."),
+        ("Level", f"One-sided α = {numbers.plain(plan.alpha, 10)}; two-sided {level(plan)} confidence intervals."),
+        *(("External data", f"Of the file, {selection(source)}. {follow_up(source)}") for source in plan.external),
+        ("Score", score(plan)),
+        ("Missing values", imputation(plan)),
+        *(
+            (
+                f"{'Primary' if analysis is plan.primary else 'Further'} analysis",
+                f"“{analysis.name}”. {analysis_in_words(plan, analysis)}",
+            )
+            for analysis in plan.analyses
+        ),
+        (
+            "Subgroups",
+            f"Each analysis is repeated in each level of {series(plan.subgroups)}." if plan.subgroups else "None.",
+        ),
+        ("Seed", str(plan.seed)),
+    ]

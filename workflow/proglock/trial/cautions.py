@@ -1,0 +1,54 @@
+"""Where a plan leaves the range in which the method's large-sample guarantees hold."""
+
+from collections.abc import Iterator, Mapping
+
+from proglock.inference.small_samples import many_columns_warning
+from proglock.study.plan import SCORE, Analysis, Plan
+
+# Before a trial's size is known, warn of an analysis that would need more subjects than this.
+ASSUMED_SUBJECTS = 200
+
+
+def covariate_columns(plan: Plan, analysis: Analysis) -> int:
+    levels = (
+        None if name == SCORE else plan.covariates[name].levels
+        for name in analysis.adjust
+        if name not in analysis.strata
+    )
+    return sum(len(of) - 1 if of else 1 for of in levels)
+
+
+def plan_cautions(plan: Plan, arm_sizes: Mapping[str, int] | None = None) -> list[str]:
+    """With the trial's arm sizes where they are known, otherwise with the design's."""
+    return [
+        f"Analysis {analysis.name}: {caution}"
+        for analysis in plan.analyses
+        for caution in (*_small_sample(plan, analysis, arm_sizes), *_ignored_strata(plan, analysis))
+    ]
+
+
+def _small_sample(plan: Plan, analysis: Analysis, arm_sizes: Mapping[str, int] | None) -> Iterator[str]:
+    design = plan.section("design") or {}
+    if arm_sizes:
+        treated = min(size for arm, size in arm_sizes.items() if arm != plan.control)
+        subjects = treated + arm_sizes[plan.control]
+        allocation = treated / subjects
+    else:
+        subjects, allocation = design.get("subjects") or ASSUMED_SUBJECTS, design.get("allocation", 0.5)
+    if warning := many_columns_warning(subjects, allocation, covariate_columns(plan, analysis)):
+        if not arm_sizes and not design.get("subjects"):
+            warning += " That size is assumed; give the planned one as design.subjects."
+        if analysis.variance == "corrected" or analysis.rerandomization:
+            warning += " This analysis already has such a safeguard."
+        yield warning
+
+
+def _ignored_strata(plan: Plan, analysis: Analysis) -> Iterator[str]:
+    balanced = plan.randomization.strata
+    # One factor among the covariates enters with all its levels. Several enter without their joint levels.
+    covered = set(analysis.strata) | (set(analysis.adjust) if len(balanced) == 1 else set())
+    if missing := [name for name in balanced if name not in covered]:
+        yield (
+            f"the randomization was stratified by {', '.join(missing)}, which is not among this analysis's strata, so "
+            "its test is conservative. Add it to `strata`."
+        )
