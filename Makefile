@@ -7,6 +7,7 @@ COMPILE := $(BIN)/uv pip compile --quiet --universal --generate-hashes --no-head
 
 demo: .venv/installed
 	test -f demo/study.yaml || $(BIN)/proglock init demo --example pbc
+	$(BIN)/proglock freeze demo
 	$(BIN)/proglock run demo
 
 test: .venv/installed

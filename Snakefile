@@ -1,0 +1,41 @@
+# From historical controls and a trial's raw files to a locked hazard-ratio report.
+# `snakemake --directory STUDY --cores 2` gives the same results, checks and trail as `proglock run STUDY`.
+
+from snakemake.utils import min_version
+
+from proglock import steps
+from proglock.runner.pipeline import Pipeline
+from proglock.study import paths
+
+min_version("9.27")
+
+# Loads study.yaml. Before the rules run it checks the lock; after them it writes results/SHA256SUMS.
+study = Pipeline(workflow)
+plan = study.plan
+execute = study.execute
+
+
+include: "rules/validate.smk"
+include: "rules/freeze.smk"
+include: "rules/analyse.smk"
+include: "rules/report.smk"
+include: "rules/design.smk"
+include: "rules/simulate.smk"
+include: "rules/package.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        paths.HR_TABLE,
+        paths.REPORT_HTML,
+        paths.CERTIFICATE_HTML,
+        study.pdf(paths.REPORT_PDF, paths.CERTIFICATE_PDF),
+
+
+rule freeze:
+    input:
+        paths.LOCK,
+        paths.CERTIFICATE_HTML,
+        study.pdf(paths.CERTIFICATE_PDF),
+        study.external(paths.EXTERNAL_RECORD),

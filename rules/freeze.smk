@@ -1,0 +1,83 @@
+# Once a study is frozen these rules are left out, so that not even --forceall can rebuild its model.
+if study.training:
+
+    rule impute_external:
+        """Fit missForest on the external predictors; outcomes are not passed to it."""
+        input:
+            cohort=paths.EXTERNAL,
+        output:
+            imputer=paths.IMPUTER,
+            imputed=paths.EXTERNAL_IMPUTED,
+        log:
+            paths.log("impute_external"),
+        localrule: True
+        threads: workflow.cores
+        run:
+            execute(rule, steps.freezing.impute_external, input, output, log, threads=threads)
+
+    rule train_model:
+        """Learn the prognostic score from the external cohort."""
+        input:
+            cohort=paths.EXTERNAL,
+            imputed=paths.EXTERNAL_IMPUTED,
+        output:
+            learner=paths.LEARNER,
+        log:
+            paths.log("train_model"),
+        localrule: True
+        threads: workflow.cores
+        params:
+            learner=plan.model.learner,
+            settings=plan.model.settings,
+        run:
+            execute(rule, steps.freezing.train_model, input, output, log, params, threads)
+
+
+if study.freezing:
+
+    rule freeze_model:
+        """Lock the model, the plan and the external data's hash, and keep a copy that no amendment replaces."""
+        input:
+            **study.model_sources,
+            raw=list(plan.external_files),
+            record=study.external(paths.EXTERNAL_RECORD),
+        output:
+            model=paths.MODEL,
+            lock=paths.LOCK,
+            cells=paths.EXTERNAL_IMPUTED_CELLS,
+            kept_model=paths.kept_freeze(study.freezes + 1, paths.MODEL),
+            kept_lock=paths.kept_freeze(study.freezes + 1, paths.LOCK),
+            kept_cells=paths.kept_freeze(study.freezes + 1, paths.EXTERNAL_IMPUTED_CELLS),
+        log:
+            paths.log("freeze_model"),
+        localrule: True
+        params:
+            reason=study.reason,
+        run:
+            execute(rule, steps.freezing.freeze_model, input, output, log, params)
+
+
+rule write_certificate:
+    """The hashes, the plan in words and the model card, to attach to the statistical analysis plan."""
+    input:
+        lock=paths.LOCK,
+        model=paths.MODEL,
+    output:
+        html=paths.CERTIFICATE_HTML,
+    log:
+        paths.log("write_certificate"),
+    localrule: True
+    run:
+        execute(rule, steps.reporting.write_certificate, input, output, log)
+
+
+rule print_certificate:
+    input:
+        html=paths.CERTIFICATE_HTML,
+    output:
+        pdf=paths.CERTIFICATE_PDF,
+    log:
+        paths.log("print_certificate"),
+    localrule: True
+    run:
+        execute(rule, steps.printing.print_pdf, input, output, log)

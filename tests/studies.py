@@ -1,0 +1,58 @@
+"""Make and drive studies through the installed command, as a user would."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from locations import EXAMPLES, ROOT
+
+BIN = Path(sys.executable).parent
+# A WeasyPrint that fails to load as the real one does without Pango. It also saves a test the time of printing.
+WITHOUT_PANGO = ROOT / "tests" / "data" / "without-pango"
+
+
+def environment(pango=False, **variables):
+    return os.environ | ({} if pango else {"PYTHONPATH": str(WITHOUT_PANGO)}) | variables
+
+
+def proglock(*arguments, status=0, pango=False, env=None, **options):
+    """Run the command, require its exit status and no traceback, and return all that it printed."""
+    done = subprocess.run(
+        [BIN / "proglock", *map(str, arguments)],
+        env=environment(pango, **(env or {})),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        **options,
+    )
+    assert done.returncode == status, done.stdout
+    assert "Traceback" not in done.stdout, done.stdout
+    return done.stdout
+
+
+def small_study(folder, example="pbc"):
+    """An example with a small forest."""
+    shutil.copytree(EXAMPLES / example, folder)
+    edit(folder / "study.yaml", "num_trees: 2000", "num_trees: 50")
+    return folder
+
+
+def edit(path, old, new):
+    text = path.read_text("utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new, 1), "utf-8")
+
+
+def hr_table(study):
+    return pd.read_csv(study / "results/tables/hr.csv", float_precision="round_trip")
+
+
+def snapshot(folder, *subfolders):
+    """The bytes of every file, by relative path."""
+    files = (path for name in subfolders or ["."] for path in (folder / name).rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}

@@ -1,0 +1,1 @@
+"""Every click command in these modules is a subcommand of `proglock`."""

@@ -1,0 +1,119 @@
+"""What a person sees while a command works, and after."""
+
+import os
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from rich import box
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from proglock.audit import history
+from proglock.audit.command import hold_study
+from proglock.audit.trail import Entry
+from proglock.runner.session import Listener, Session
+from proglock.study.loading import load_plan
+
+TITLES = {
+    "check_data": "Check the data",
+    "validate_external": "Validate the external data",
+    "impute_external": "Impute the external data",
+    "train_model": "Train the prognostic model",
+    "freeze_model": "Freeze model and plan",
+    "write_certificate": "Write the freeze certificate",
+    "print_certificate": "Print the certificate as PDF",
+    "validate_trial": "Validate the trial data",
+    "impute_trial": "Impute the trial's covariates",
+    "score_trial": "Score the trial",
+    "analyse": "Estimate hazard ratios",
+    "describe": "Describe the subjects",
+    "draw_figures": "Draw the figures",
+    "write_report": "Write the report",
+    "print_report": "Print the report as PDF",
+    "manifest": "Write the checksums",
+}
+# Where there is no terminal to redraw, a long step reports this often.
+SECONDS_BETWEEN_LINES = 10
+
+
+def console(file: TextIO | None = None) -> Console:
+    """Names from a study are printed as they are, never read as markup."""
+    plain = Console(file=file, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    if not plain.is_terminal:
+        plain.width = 200
+    return plain
+
+
+def warn(texts: Iterable[str]) -> None:
+    for text in texts:
+        console().print(Text.assemble(("Warning: ", "bold yellow"), text))
+
+
+def print_table(header: Iterable[str], rows: Iterable[Iterable[str]], text_columns: int = 1) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for i, name in enumerate(header):
+        table.add_column(Text(name), justify="left" if i < text_columns else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console().print(table, soft_wrap=False)
+
+
+class Progress(Listener):
+    """A line for each finished step, and on a terminal a spinner for the step under way."""
+
+    def __init__(self, output: Console, titles: Mapping[str, str]) -> None:
+        self.output = output
+        self.titles = TITLES | dict(titles)
+        self.status = output.status("Starting", spinner="dots" if output.encoding.startswith("utf") else "line")
+        self._last_line = time.monotonic()
+
+    def notice(self, text: str) -> None:
+        self.output.print(text, style="yellow")
+
+    def working(self, step: str, detail: str = "") -> None:
+        text = f"{self._title(step)}: {detail}" if detail else self._title(step)
+        self.status.update(Text(text))
+        if detail and not self.output.is_terminal and time.monotonic() - self._last_line > SECONDS_BETWEEN_LINES:
+            self._line(Text(f"  ...   {text}"))
+
+    def finished(self, entry: Entry) -> None:
+        mark = ("  done  ", "green") if entry["outcome"] == "success" else ("FAILED  ", "bold red")
+        self._line(Text.assemble(mark, self._title(entry["step"])))
+
+    def _line(self, text: Text) -> None:
+        self._last_line = time.monotonic()
+        self.output.print(text)
+
+    def _title(self, step: str) -> str:
+        return self.titles.get(step, step.replace("_", " ").capitalize())
+
+
+@contextmanager
+def open_session(
+    study: Path,
+    command: str,
+    reason: str | None = None,
+    titles: Mapping[str, str] | None = None,
+    progress: type[Progress] = Progress,
+) -> Iterator[Session]:
+    """Hold the study, refuse if it differs from its lock, and show progress."""
+    # Snakemake's output is sent to a log by file descriptor, so progress needs a descriptor of its own.
+    with (
+        hold_study(study.absolute(), command) as trail,
+        os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="backslashreplace") as output,
+    ):
+        listener = progress(console(output), titles or {})
+        if interruption := history.just_recovered(trail.entries):
+            listener.notice(f"{interruption['message']}. The trail records that; carrying on.")
+        session = Session(trail, load_plan(trail.folder), reason, listener)
+        session.check_lock()
+        with Live(
+            listener.status, console=listener.output, transient=True, redirect_stdout=False, redirect_stderr=False
+        ):
+            yield session

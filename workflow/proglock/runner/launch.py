@@ -1,0 +1,64 @@
+"""Start Snakemake in this process, so that a kill leaves no orphan holding the study."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from proglock import assets
+from proglock.audit.command import system_failure
+from proglock.errors import ProglockError
+from proglock.runner import pipeline
+from proglock.runner.session import Session
+from proglock.study import paths
+
+
+def launch(
+    session: Session,
+    target: str,
+    cores: int,
+    config: Mapping[str, int | str] | None = None,
+    arguments: Sequence[str] = (),
+) -> None:
+    """Bring a target rule up to date. `config` reaches the rules as Snakemake's, and `arguments` its command line."""
+    from snakemake.cli import args_to_api, parse_args
+
+    log = paths.log("snakemake")
+    argv = [target, "--snakefile", str(assets.SNAKEFILE), "--directory", str(session.folder), "--cores", str(cores)]
+    argv += ["--workflow-profile", str(assets.ROOT / "profiles" / "default"), *arguments]
+    argv += ["--config", *(f"{key}={value}" for key, value in config.items())] if config else []
+    pipeline.active = session
+    try:
+        with contextlib.chdir(Path.cwd()), _output_to(session.folder / log):
+            parser, parsed = parse_args(argv)
+            succeeded = args_to_api(parsed, parser)
+    finally:
+        pipeline.active = None
+    if isinstance(session.failure, ProglockError):
+        raise session.failure
+    if isinstance(session.failure, OSError):
+        raise system_failure(session.failure)
+    if session.failure or not succeeded:
+        cause = f" ({type(session.failure).__name__}: {session.failure})" if session.failure else ""
+        raise ProglockError(f"The workflow stopped{cause}. {session.folder / log} has the details.")
+
+
+@contextlib.contextmanager
+def _output_to(path: Path) -> Iterator[None]:
+    """Redirect at the level of file descriptors, which also catches compiled libraries and child processes."""
+    path.parent.mkdir(exist_ok=True)
+    sys.stdout.flush()
+    saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    try:
+        with path.open("ab") as log:
+            for descriptor in saved:
+                os.dup2(log.fileno(), descriptor)
+        yield
+    finally:
+        for stream in (sys.stdout, sys.stderr):
+            with contextlib.suppress(OSError):
+                stream.flush()
+        for descriptor, original in saved.items():
+            os.dup2(original, descriptor)
+            os.close(original)

@@ -1,0 +1,154 @@
+"""A run of the workflow under a held study: refuse or prepare, chain the steps' entries, then write the manifest."""
+
+import shutil
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from proglock import steps
+from proglock.audit import archive, guard, history, manifest, recovery
+from proglock.audit.lock import changes, external_hashes, plan_sha256
+from proglock.audit.trail import Entry, Trail, new_entry
+from proglock.errors import InputError, ProglockError, counted
+from proglock.files import file_sha256, sha256, write_bytes
+from proglock.runner import staleness
+from proglock.runner.staleness import Recipe
+from proglock.study import paths
+from proglock.study.plan import Plan
+
+SPOOL_SECONDS = 0.5
+
+
+class Listener:
+    """Hears of a session's progress. This one keeps quiet."""
+
+    def notice(self, text: str) -> None:
+        """Something happened that the user should know."""
+
+    def working(self, step: str, detail: str = "") -> None:
+        """A step began, or has news."""
+
+    def finished(self, entry: Entry) -> None:
+        """A step's entry joined the trail."""
+
+
+@dataclass
+class Session:
+    trail: Trail
+    plan: Plan
+    reason: str | None = None  # Of an amendment.
+    listener: Listener = field(default_factory=Listener)
+    failure: BaseException | None = None  # The first; Snakemake reports only that some job failed.
+    _collecting: threading.Lock = field(default_factory=threading.Lock)
+
+    @property
+    def folder(self) -> Path:
+        return self.trail.folder
+
+    def check_lock(self) -> None:
+        if self.reason is None:
+            guard.require_unchanged(self.folder, self.plan, self.trail.entries)
+            return
+        lock = guard.standing_lock(self.folder, self.trail.entries)
+        if lock is None:
+            raise InputError("This study is not frozen, so there is nothing to amend. Run `proglock freeze STUDY`.")
+        if not changes(lock, self.plan, external_hashes(self.folder, self.plan)):
+            guard.require_unchanged(self.folder, self.plan, self.trail.entries)
+            raise InputError("The plan and the external data are as they were frozen, so there is nothing to amend.")
+
+    @contextmanager
+    def running(self, recipes: Mapping[str, Recipe]) -> Iterator[None]:
+        """Around Snakemake's execution of these rules."""
+        self._prepare(recipes)
+        stop = threading.Event()
+        collector = threading.Thread(target=self._collect_until, args=(stop,), daemon=True)
+        collector.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            collector.join()
+            self.collect()
+            shutil.rmtree(self.folder / paths.WORK, ignore_errors=True)
+        self._seal()
+
+    def record(self, entry: Entry) -> None:
+        self.collect()
+        self.listener.finished(self.trail.append(entry))
+
+    def collect(self) -> None:
+        with self._collecting:
+            for entry in recovery.collect_spool(self.trail):
+                if entry["outcome"] == "failure" and self.failure is None:
+                    self.failure = ProglockError(f"The step {entry['step']} failed: {entry['message']}")
+                self.listener.finished(entry)
+
+    def _collect_until(self, stop: threading.Event) -> None:
+        while not stop.wait(SPOOL_SECONDS):
+            with suppress(OSError):  # The last collection, in the main thread, reports what still fails.
+                self.collect()
+
+    def _prepare(self, recipes: Mapping[str, Recipe]) -> None:
+        # Bad input must leave earlier results whole, so it is looked for before any of them is moved.
+        unvouched = staleness.unvouched_files(self.trail)
+        stale = staleness.stale_files(self.trail, recipes)
+        recorded = history.recorded_files(self.trail.entries).keys() - stale - unvouched.keys()
+        due = {name for name, recipe in recipes.items() if not (recipe.outputs or set()) <= recorded}
+        if due & {"validate_external", history.TRIAL_STEP, history.FREEZE_STEP}:
+            self._check_data(with_trial=history.TRIAL_STEP in recipes)
+        self._set_aside(unvouched)
+        self._supersede(staleness.stale_files(self.trail, recipes), "Their inputs, plan or software changed")
+        if history.FREEZE_STEP in recipes:
+            during_run = history.TRIAL_STEP in recipes
+            self.trail.append(new_entry("begin_freeze", parameters={"during_run": during_run}, message=self.reason))
+        # Holding the study proves that whatever left these behind is dead.
+        for leftover in (paths.WORK, ".snakemake/locks", ".snakemake/incomplete"):
+            shutil.rmtree(self.folder / leftover, ignore_errors=True)
+
+    def _check_data(self, with_trial: bool) -> None:
+        self.listener.working("check_data")
+        files = {path: file_sha256(self.folder / path) for path in self.plan.trial.files} if with_trial else {}
+        read = history.successes(self.trail.entries, "read_trial")
+        if files and all(files.values()) and not (read and read[-1]["inputs"] == files):
+            what = (
+                "A new version of the trial data is read" if read else "Trial arms and outcomes are first read together"
+            )
+            self.trail.append(new_entry("read_trial", inputs=files, message=what))
+            if read:
+                self.listener.notice("The trial data differ from those read before. The trail records the new version.")
+        steps.validation.check_data(self.plan, self.folder, with_trial)
+
+    def _set_aside(self, unvouched: dict[str, str]) -> None:
+        if self.reason is not None:
+            # An amendment replaces frozen/, and what it replaces is kept in audit/freezes/ unless somebody changed it.
+            for path in guard.damaged_frozen_files(self.folder, self.trail.entries):
+                unvouched[path] = "altered" if (self.folder / path).exists() else "missing"
+        for path, matter in unvouched.items():
+            if matter != "missing":
+                self.listener.notice(f"{path} is {matter} {'in' if matter == 'not recorded' else 'since'} the trail.")
+        listing = "; ".join(f"{path} was {matter}" for path, matter in sorted(unvouched.items()))
+        self._supersede(set(unvouched), f"Not as recorded: {listing}")
+
+    def _supersede(self, files: set[str], reason: str) -> None:
+        if (entry := archive.supersede(self.trail, files, reason)) and entry["inputs"]:
+            moved = counted(len(entry["inputs"]), "earlier file")
+            self.listener.notice(f"{moved} moved to {archive.shelf(entry['seq'])}/.")
+
+    def _seal(self) -> None:
+        digest = plan_sha256(self.plan.locked)
+        reason = "This command replaced what they were made from"
+        self._supersede(staleness.outdated_files(self.trail, digest), reason)
+        write_manifest(self.trail, external_hashes(self.folder, self.plan), self.listener)
+        self._supersede(staleness.outdated_files(self.trail, digest), reason)  # A package holds the manifest.
+
+
+def write_manifest(trail: Trail, external: Mapping[str, str | None], listener: Listener) -> None:
+    covered = manifest.covered_files(trail.entries, external)
+    content = manifest.render(covered)
+    if history.recorded_files(trail.entries).get(paths.MANIFEST) != sha256(content):
+        write_bytes(trail.folder / paths.MANIFEST, content)
+        listener.finished(
+            trail.append(new_entry("manifest", inputs=covered, outputs={paths.MANIFEST: sha256(content)}))
+        )
