@@ -47,8 +47,8 @@ def check_leakage(data: Harmonised, record: Record, problems: Problems) -> None:
 
 def _numbers(column: "pd.Series[float]") -> Floats:
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.codes.mask(column.isna() | (column == UNDECLARED)).to_numpy(np.float64)
-    return column.to_numpy(np.float64)
+        column = column.cat.codes.astype(float).mask(column.isna() | (column == UNDECLARED))
+    return np.asarray(column, np.float64)
 
 
 def copies(role: str, covariate: Floats, other: Floats) -> bool:

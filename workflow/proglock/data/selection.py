@@ -157,7 +157,7 @@ def among(ids: "pd.Series[str]", others: "pd.Series[str]") -> Flags:
 
 
 def _passes(cells: Cells, wanted: tuple[str, ...]) -> Flags:
-    return values.codes(cells, dict.fromkeys(wanted, 0)) == 0
+    return values.codes(cells, dict.fromkeys(wanted, 0)) >= 0
 
 
 def _filter(selection: Selection, columns: list[str], record: Record) -> Selection:
