@@ -1,0 +1,98 @@
+"""Large inputs within the limits are read; beyond them the refusal comes before the memory is spent."""
+
+import json
+import tracemalloc
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from data_files.studies import dataset_json, pbc
+from proglock.data import limits
+
+
+def test_two_thousand_columns_and_five_hundred_predictors_are_read(study):
+    names = [f"x{i}" for i in range(2000)]
+    wide = pd.DataFrame(np.random.default_rng(1).integers(0, 1000, (106, 2000)), columns=names)
+    study.document["covariates"] |= {name: {"type": "number"} for name in names[:500]}
+    study.document["model"]["predictors"] = names[:500]
+    study.put(pd.concat([pbc("external"), wide], axis="columns"), "e.csv", "external")
+    np.testing.assert_array_equal(study.external().frame[names[:500]], wide[names[:500]])
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.xpt", "t.json", "t.ndjson", "t.parquet", "t.xlsx"])
+@pytest.mark.parametrize(
+    ("limit", "value", "words"),
+    [("ROWS", 150, "150 rows"), ("COLUMNS", 11, "11 columns"), ("CELLS", 2000, "2,000 cells"), ("BYTES", 9000, "MiB")],
+)
+def test_each_format_keeps_each_limit(study, monkeypatch, name, limit, value, words):
+    study.put(pbc(), name)
+    monkeypatch.setattr(limits, f"MAX_{limit}", value)
+    message = study.refusal()
+    assert message.startswith(f"data/{name}")
+    assert f"{words}, the limit" in message or f"{words} in use, the limit" in message
+
+
+def many_rows(path):
+    path.write_bytes(b"id,time\n" + b"1,1\n" * (limits.MAX_ROWS + 1000))
+
+
+def long_line(path):
+    path.write_bytes(b"1," * 10 * limits.MAX_LINE_BYTES)
+
+
+def sparse_giant(path):
+    with path.open("wb") as file:
+        file.truncate(limits.MAX_BYTES + 1)
+
+
+def compressed_workbook(path):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", "")
+        archive.writestr("xl/worksheets/sheet1.xml", bytes(2**26))
+
+
+def workbook_with_entities(path):
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("xl/workbook.xml", '<!DOCTYPE x [<!ENTITY a "aaaa">]><x>&a;</x>')
+
+
+def repeated_text(path):
+    column = pa.DictionaryArray.from_arrays(np.zeros(10**5, np.int32), ["x" * 10**5])
+    pq.write_table(pa.table({"id": column}), path, store_schema=False)
+
+
+def deep_json(path):
+    path.write_text("[" * 10**6, encoding="utf-8")
+
+
+def overstated_json(path):
+    path.write_text(json.dumps(dataset_json(pbc())[0] | {"records": 10**12}), encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("name", "make", "words"),
+    [
+        ("t.csv", many_rows, "more than 5,000,000 rows"),
+        ("t.csv", long_line, "row 1 is larger than 4 MiB"),
+        ("t.csv", sparse_giant, "larger than 4,096 MiB"),
+        ("t.xlsx", compressed_workbook, "100-fold"),
+        ("t.xlsx", workbook_with_entities, "XML entities"),
+        ("t.parquet", repeated_text, "a column whose text is larger"),
+        ("t.json", deep_json, "cannot be read as Dataset-JSON"),
+        ("t.ndjson", overstated_json, "more than 5,000,000 rows"),
+    ],
+)
+def test_file_beyond_a_limit_is_refused_in_little_memory(study, name, make, words):
+    path = study.put(b"", name)
+    make(path)
+    tracemalloc.start()
+    try:
+        assert words in study.refusal()
+        assert tracemalloc.get_traced_memory()[1] < 2**26
+    finally:
+        tracemalloc.stop()
+        path.unlink()
