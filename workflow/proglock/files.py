@@ -50,9 +50,13 @@ def canonical_json(value: Any) -> bytes:
     return json.dumps(value, sort_keys=True, separators=(",", ":"), allow_nan=False).encode()
 
 
+def indented_json(value: Any) -> bytes:
+    """With sorted keys. JSON has no NaN, so what is not finite becomes null."""
+    return json.dumps(_finite(value), sort_keys=True, indent=1).encode() + b"\n"
+
+
 def write_json(path: Path, value: Any) -> None:
-    """Indented, with sorted keys. JSON has no NaN, so what is not finite becomes null."""
-    write_text(path, json.dumps(_finite(value), sort_keys=True, indent=1) + "\n")
+    write_bytes(path, indented_json(value))
 
 
 def read_json(path: Path) -> Any:

@@ -65,6 +65,13 @@ def versions(recorded: dict[str, Any]) -> dict[str, str]:
     return {name: recorded[name] for name in ("proglock", "code_sha256", "python", "platform")} | packages
 
 
+def differences(recorded: dict[str, Any]) -> list[str]:
+    """How the installed software differs from a record of `software`."""
+    then, now = versions(recorded), versions(software())
+    changed = [name for name in then | now if then.get(name) != now.get(name)]
+    return [f"{name} was {then.get(name, 'absent')[:20]}, is {now.get(name, 'absent')[:20]}" for name in changed]
+
+
 def _code_sha256() -> str:
     """Of the package, rules, schemas and templates; the same for a checkout and for its wheel."""
     modules = [name for name in files_under(assets.PACKAGE, ".") if name.endswith(".py")]

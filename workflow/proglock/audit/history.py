@@ -7,6 +7,7 @@ from proglock.study import paths
 
 FREEZE_STEP = "freeze_model"
 TRIAL_STEP = "validate_trial"
+WORKFLOW_STEP = "workflow"
 
 
 def successes(entries: list[Entry], step: str) -> list[Entry]:

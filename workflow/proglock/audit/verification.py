@@ -55,9 +55,10 @@ def verify_study(folder: Path, trusted: Sequence[Path] = (), held: bool = False)
     return checks
 
 
-def require_verified(folder: Path, purpose: str) -> None:
-    """For a command that holds the study, and must not go on unless it verifies."""
-    if problems := [problem for check in verify_study(folder, held=True) for problem in check.problems]:
+def require_verified(folder: Path, purpose: str, held: bool = True) -> None:
+    """For a command that must not go on unless the study verifies. A package can be built again, so it is no bar."""
+    found = (problem for check in verify_study(folder, held=held) for problem in check.problems)
+    if problems := [problem for problem in found if not history.is_under(problem, paths.SUBMISSION)]:
         lines = [f"  {problem}" for problem in dict.fromkeys(problems)]
         raise RefusalError("\n".join([f"This study does not verify, so it is not {purpose}:", *lines]))
 
@@ -150,6 +151,9 @@ def _check_manifest(check: Check, folder: Path, entries: list[Entry]) -> None:
 
 def _check_records(recorded: Check, added: Check, folder: Path, entries: list[Entry]) -> None:
     makers = history.makers(entries)
+    if not (folder / paths.SUBMISSION).exists() and any(history.is_under(path, paths.SUBMISSION) for path in makers):
+        makers = {path: entry for path, entry in makers.items() if not history.is_under(path, paths.SUBMISSION)}
+        recorded.notes.append(f"The package that was built in {paths.SUBMISSION}/ is no longer there.")
     for path, entry in sorted(makers.items()):
         recorded.compare(folder, {path: entry["outputs"][path]}, f"trail entry {entry['seq']} ({entry['step']})")
     hashes = history.recorded_files(entries)

@@ -10,6 +10,7 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+existing_file = click.Path(path_type=Path, exists=True, dir_okay=False)
 study_argument = click.argument("study", type=click.Path(path_type=Path, file_okay=False))
 cores_option = click.option(
     "--cores",

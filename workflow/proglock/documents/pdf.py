@@ -30,6 +30,14 @@ def pango_available() -> bool:
     return True
 
 
+def printer_versions() -> dict[str, str]:
+    """The system libraries that shape a PDF's bytes. No Python pin fixes them."""
+    from weasyprint.text.ffi import harfbuzz, pango
+
+    shaper = next((minor for minor in range(99, -1, -1) if harfbuzz.hb_version_atleast(minor, 0, 0)), 0)
+    return {"pango": str(pango.pango_version()), "harfbuzz": str(shaper)}
+
+
 def html_to_pdf(html: str) -> bytes:
     """PDF/A-2u with bookmarks open. Its dates are those of the page's `dcterms.created`, never the clock's."""
     from weasyprint import CSS, HTML

@@ -12,7 +12,7 @@ from proglock.audit import guard, history, recovery
 from proglock.audit.command import failure_text, hold_study
 from proglock.audit.lock import external_hashes, needs_training, plan_sha256
 from proglock.audit.trail import new_entry, read_trail
-from proglock.documents.pdf import pango_available
+from proglock.documents.pdf import pango_available, printer_versions
 from proglock.errors import ProglockError, RefusalError
 from proglock.files import file_sha256
 from proglock.runner import rules
@@ -44,7 +44,7 @@ class Pipeline:
 
     @property
     def freezing(self) -> bool:
-        """Whether the freeze rules are in the workflow. Once frozen they do not, so nothing can rebuild the model."""
+        """Whether the freeze rules are in the workflow. Once frozen they are not, so nothing can rebuild the model."""
         return not self.freezes or self.reason is not None
 
     @cached_property
@@ -110,7 +110,10 @@ class Pipeline:
                     raise
             if moved := sorted(self._hashes(input).items() - facts["inputs"].items()):
                 raise RefusalError(f"{moved[0][0]} changed while {name} was reading it. Run the command again.")
-            record(new_entry(name, outputs=self._hashes(output), **facts))
+            entry = new_entry(name, outputs=self._hashes(output), **facts)
+            if any(path.endswith(".pdf") for path in entry["outputs"]):
+                entry["printer"] = printer_versions()
+            record(entry)
         except Exception as error:
             if session and session.failure is None:
                 session.failure = error
@@ -134,7 +137,13 @@ class Pipeline:
                 return
             with self._held() as session:
                 digest = plan_sha256(self.plan.locked)
-                needed = rules.needed_rules(self.workflow, map(str, self.workflow.dag_settings.targets))
+                targets = sorted(map(str, self.workflow.dag_settings.targets)) or [self.workflow.default_target]
+                needed = rules.needed_rules(self.workflow, targets)
+                if packing := [rule for rule in needed if rules.is_packaging(rule)]:
+                    session.require_finished(rules.outside_inputs(packing))
+                    needed = packing  # A package holds the results as they are; it never has them made again.
+                request = {"targets": targets, "config": rules.plain_parameters(self.workflow.config)}
+                session.trail.append(new_entry(history.WORKFLOW_STEP, parameters=request))
                 with session.running({rule.name: rules.recipe(rule, digest) for rule in needed if rule.output}):
                     self._execute(**arguments)
         except ProglockError as error:

@@ -1,7 +1,6 @@
 """The little that is read from Snakemake's own objects."""
 
 import json
-from collections.abc import Iterable
 from typing import Any
 
 from proglock.runner.staleness import Recipe
@@ -19,15 +18,24 @@ def plain_parameters(params: Any) -> dict[str, Any]:
     return plain
 
 
-def needed_rules(workflow: Any, targets: Iterable[str]) -> list[Any]:
+def needed_rules(workflow: Any, targets: list[str]) -> list[Any]:
     """The rules that the targets, rule names or files, depend on."""
     rules = list(workflow.rules)
-    wanted = list(targets) or [workflow.default_target]
-    needed = [rule for rule in rules if rule.name in wanted or any(rule.is_producer(target) for target in wanted)]
+    needed = [rule for rule in rules if rule.name in targets or any(map(rule.is_producer, targets))]
     for consumer in needed:  # The list grows as it is walked.
         files = [str(file) for file in consumer.input if not callable(file)]
         needed += [rule for rule in rules if rule not in needed and any(map(rule.is_producer, files))]
     return needed
+
+
+def is_packaging(rule: Any) -> bool:
+    return str(rule.snakefile).endswith("package.smk")
+
+
+def outside_inputs(rules: list[Any]) -> set[str]:
+    """The files that these rules read, and none of them writes."""
+    files = {str(file) for rule in rules for file in rule.input if not callable(file) and "{" not in file}
+    return {file for file in files if not any(rule.is_producer(file) for rule in rules)}
 
 
 def recipe(rule: Any, plan_sha256: str) -> Recipe:

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from proglock import steps
-from proglock.audit import archive, guard, history, manifest, recovery
+from proglock.audit import archive, environment, guard, history, manifest, recovery
 from proglock.audit.lock import changes, external_hashes, plan_sha256
 from proglock.audit.trail import Entry, Trail, new_entry
-from proglock.errors import InputError, ProglockError, counted
+from proglock.audit.verification import require_verified
+from proglock.errors import InputError, ProglockError, RefusalError, counted
 from proglock.files import file_sha256, sha256, write_bytes
 from proglock.runner import staleness
 from proglock.runner.staleness import Recipe
@@ -57,6 +58,20 @@ class Session:
         if not changes(lock, self.plan, external_hashes(self.folder, self.plan)):
             guard.require_unchanged(self.folder, self.plan, self.trail.entries)
             raise InputError("The plan and the external data are as they were frozen, so there is nothing to amend.")
+
+    def require_finished(self, files: set[str]) -> None:
+        """Before packaging these files: they exist, they verify, and the installed code is what made the results."""
+        makers = history.makers(self.trail.entries)
+        if paths.HR_TABLE not in makers:
+            raise RefusalError("This study has no results to package. Run `proglock run STUDY` first.")
+        require_verified(self.folder, "packaged")
+        if missing := sorted(path for path in files if not (self.folder / path).is_file()):
+            raise RefusalError(f"The package needs {', '.join(missing)}. Run `proglock run STUDY` first.")
+        if changed := environment.differences(makers[paths.HR_TABLE]["software"]):
+            raise RefusalError(
+                f"The results were made with other software than is installed now ({'; '.join(changed)}), and a "
+                "package must hold the programs that made its results. Install those, or use `proglock run` again."
+            )
 
     @contextmanager
     def running(self, recipes: Mapping[str, Recipe]) -> Iterator[None]:

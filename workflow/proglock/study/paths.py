@@ -10,6 +10,7 @@ CERTIFICATE_HTML = "frozen/certificate.html"
 CERTIFICATE_PDF = "frozen/certificate.pdf"
 
 RESULTS = "results"
+BETWEEN_STEPS = "results/data"
 EXTERNAL = "results/data/external.parquet"
 EXTERNAL_RECORD = "results/data/external.json"
 EXTERNAL_SCHEMA = "results/data/external.schema.json"
@@ -41,6 +42,7 @@ SIGNATURES = "audit/signatures"
 
 SUBMISSION = "submission"
 LOGS = "logs"
+LISTINGS = "listings"
 
 # Scratch space: nothing in it is needed to verify or reproduce a study.
 SCRATCH = ".proglock"

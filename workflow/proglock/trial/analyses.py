@@ -106,7 +106,6 @@ def _fit(plan: Plan, analysis: Analysis, subjects: pd.DataFrame, blank: Result, 
 def _observed_rho(analysis: Analysis, subjects: pd.DataFrame) -> float:
     """ρ̂ = Corr(score, M̂), with M̂ from both arms pooled, within strata and up to the horizon."""
     time, event = censor_at(subjects[TIME].to_numpy(), subjects[EVENT].to_numpy(), analysis.horizon)
-    strata = (
-        subjects.groupby(list(analysis.strata), observed=True).ngroup().to_numpy(np.int64) if analysis.strata else None
-    )
+    cells = subjects.groupby(list(analysis.strata), observed=True).ngroup() if analysis.strata else None
+    strata = None if cells is None else np.asarray(cells, np.int64)
     return pooled_correlation(subjects[SCORE].to_numpy(), martingale_residuals(time, event, strata), strata)
