@@ -1,0 +1,74 @@
+from proglock.study import design as planning
+
+compared = planning.cross_validation(plan, compared=True)
+
+
+rule cross_validate:
+    """Score each external subject with an imputer and a model that were fitted without it."""
+    input:
+        cohort=study.external(paths.EXTERNAL),
+    output:
+        scores=planning.SCORES,
+        subjects=planning.SUBJECTS,
+    log:
+        paths.log("cross_validate"),
+    localrule: True
+    threads: workflow.cores
+    params:
+        cross_validation=planning.cross_validation(plan),
+    run:
+        execute(rule, steps.designing.cross_validate, input, output, log, params, threads)
+
+
+rule cross_validate_others:
+    """The same, on the same folds, for the learners of design.compare."""
+    input:
+        cohort=study.external(paths.EXTERNAL),
+    output:
+        scores=planning.COMPARED_SCORES,
+    log:
+        paths.log("cross_validate_others"),
+    localrule: True
+    threads: workflow.cores
+    params:
+        cross_validation=compared,
+    run:
+        execute(rule, steps.designing.cross_validate, input, output, log, params, threads)
+
+
+rule size_trial:
+    """Events, subjects, duration, boundaries and power."""
+    input:
+        scores=planning.SCORES,
+        subjects=planning.SUBJECTS,
+    output:
+        design=planning.SUMMARY,
+    log:
+        paths.log("size_trial"),
+    localrule: True
+    params:
+        design=planning.assumptions(plan),
+    run:
+        execute(rule, steps.designing.size_trial, input, output, log, params)
+
+
+rule compare_learners:
+    """Each learner's correlation at the planned follow-up."""
+    input:
+        design=planning.SUMMARY,
+        subjects=planning.SUBJECTS,
+        scores=planning.SCORES,
+        compared=[planning.COMPARED_SCORES] if compared["learners"] else [],
+    output:
+        learners=planning.LEARNERS,
+    log:
+        paths.log("compare_learners"),
+    localrule: True
+    run:
+        execute(rule, steps.designing.compare_learners, input, output, log)
+
+
+rule design:
+    input:
+        planning.SUMMARY,
+        planning.LEARNERS,

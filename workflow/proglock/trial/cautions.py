@@ -18,25 +18,25 @@ def covariate_columns(plan: Plan, analysis: Analysis) -> int:
     return sum(len(of) - 1 if of else 1 for of in levels)
 
 
-def plan_cautions(plan: Plan, arm_sizes: Mapping[str, int] | None = None) -> list[str]:
-    """With the trial's arm sizes where they are known, otherwise with the design's."""
+def plan_cautions(plan: Plan, size: Mapping[str, int] | int | None = None) -> list[str]:
+    """`size` is the trial's subjects by arm, or the total that a design came to. Without it, the study file's."""
     return [
         f"Analysis {analysis.name}: {caution}"
         for analysis in plan.analyses
-        for caution in (*_small_sample(plan, analysis, arm_sizes), *_ignored_strata(plan, analysis))
+        for caution in (*_small_sample(plan, analysis, size), *_ignored_strata(plan, analysis))
     ]
 
 
-def _small_sample(plan: Plan, analysis: Analysis, arm_sizes: Mapping[str, int] | None) -> Iterator[str]:
+def _small_sample(plan: Plan, analysis: Analysis, size: Mapping[str, int] | int | None) -> Iterator[str]:
     design = plan.section("design") or {}
-    if arm_sizes:
-        treated = min(size for arm, size in arm_sizes.items() if arm != plan.control)
-        subjects = treated + arm_sizes[plan.control]
+    if isinstance(size, Mapping):
+        treated = min(count for arm, count in size.items() if arm != plan.control)
+        subjects = treated + size[plan.control]
         allocation = treated / subjects
     else:
-        subjects, allocation = design.get("subjects") or ASSUMED_SUBJECTS, design.get("allocation", 0.5)
+        subjects, allocation = size or design.get("subjects") or ASSUMED_SUBJECTS, design.get("allocation", 0.5)
     if warning := many_columns_warning(subjects, allocation, covariate_columns(plan, analysis)):
-        if not arm_sizes and not design.get("subjects"):
+        if not size and not design.get("subjects"):
             warning += " That size is assumed; give the planned one as design.subjects."
         if analysis.variance == "corrected" or analysis.rerandomization:
             warning += " This analysis already has such a safeguard."

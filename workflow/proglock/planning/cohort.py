@@ -1,0 +1,85 @@
+"""The external cohort as it would look under a trial's follow-up.
+
+Censoring the cohort at random would add noise, and would count its own censoring on top of the trial's. Instead each
+event time is weighted by w(t) = G(t)/Ĝ(t), the chance of seeing it in the trial over the chance in the cohort.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from proglock.arrays import Flags, Floats, Integers
+from proglock.inference.survival import stratum_rows
+from proglock.planning.follow_up import FollowUp
+
+
+@dataclass(frozen=True, eq=False)
+class _Stratum:
+    """One entry for each distinct time; `position` is the entry of each of the subjects `rows`."""
+
+    rows: Integers
+    position: Integers
+    time: Floats
+    events: Floats
+    hazard: Floats
+    survival: Floats  # one entry more: S before each time, then after the last
+    observed: Floats  # Ĝ(t) = Y(t)/(n·S(t−))
+
+
+class Cohort:
+    """Outcomes, already cut at the analysis's horizon, and the codes of its strata."""
+
+    def __init__(self, time: Floats, event: Flags, strata: Integers | None = None) -> None:
+        self.time, self.event = time, event
+        self.strata = np.zeros(len(time), np.int64) if strata is None else strata
+        self._strata = [self._stratum(rows) for rows in stratum_rows(strata, len(time))]
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def resampled(self, rows: Integers) -> "Cohort":
+        return Cohort(self.time[rows], self.event[rows], self.strata[rows])
+
+    def event_share(self, follow_up: FollowUp, hazard_ratio: float = 1.0) -> float:
+        """Σ G(t)·(S(t−)^HR − S(t)^HR): the share of an arm's enrolled subjects whose event is seen."""
+        events = (
+            len(s.rows) * np.sum(follow_up.observed(s.time, s.observed) * -np.diff(s.survival**hazard_ratio))
+            for s in self._strata
+        )
+        return float(sum(events) / len(self))
+
+    def residuals(self, follow_up: FollowUp) -> tuple[Floats, float]:
+        """m = ∫ w dM for each subject, and Σ w·d·(1 − d/Y), which estimates n·Var(M) in the trial.
+
+        With w = 1 these are the martingale residuals and their sum of squares.
+        """
+        residuals, squares = np.empty(len(self)), 0.0
+        for s in self._strata:
+            weight = follow_up.observed(s.time, s.observed) / s.observed
+            residuals[s.rows] = self.event[s.rows] * weight[s.position] - np.cumsum(weight * s.hazard)[s.position]
+            squares += float(np.sum(weight * s.events * (1 - s.hazard)))
+        return residuals, squares
+
+    def centred(self, values: Floats) -> Floats:
+        """`values` [..., subject] less their stratum's mean. A constant becomes exactly zero."""
+        centred = np.empty(values.shape)
+        for s in self._strata:
+            shifted = values[..., s.rows] - values[..., s.rows[:1]]
+            centred[..., s.rows] = shifted - shifted.mean(axis=-1, keepdims=True)
+        return centred
+
+    def correlation(self, scores: Floats, follow_up: FollowUp) -> Floats:
+        """ρ of `scores` [..., subject] with the trial's martingale residual, within strata; 0 if either is constant."""
+        residuals, squares = self.residuals(follow_up)
+        centred = self.centred(scores)
+        spread = np.sqrt(np.sum(centred**2, axis=-1) * squares)
+        rho: Floats = np.clip(np.sum(centred * residuals, axis=-1) / np.where(spread > 0, spread, np.inf), -1, 1)
+        return rho
+
+    def _stratum(self, rows: Integers) -> _Stratum:
+        time, position, leaving = np.unique(self.time[rows], return_inverse=True, return_counts=True)
+        events = np.bincount(position, weights=self.event[rows]).astype(np.float64)
+        at_risk = np.cumsum(leaving[::-1])[::-1]
+        hazard = events / at_risk
+        survival = np.cumprod(np.concatenate([[1.0], 1 - hazard]))
+        return _Stratum(rows, position, time, events, hazard, survival, at_risk / (len(rows) * survival[:-1]))

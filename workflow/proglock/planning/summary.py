@@ -1,0 +1,148 @@
+"""A whole design as plain data: the trials that meet the goal, and the power that they keep."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from proglock.errors import InputError, counted
+from proglock.planning.boundaries import alpha_spent, schoenfeld_events, stopping_chances
+from proglock.planning.cohort import Cohort
+from proglock.planning.correlation import Adjustment
+from proglock.planning.follow_up import Accrual, FollowUp
+from proglock.planning.sizing import Goal, Planner, Trial, usable
+
+SHARES_OF_RHO = tuple(step / 10 for step in range(11))
+
+
+@dataclass(frozen=True)
+class Design:
+    """`planned` is the adjusted trial. With accrual, `other` takes the same saving the other way: time or subjects."""
+
+    planner: Planner
+    plain: Planner
+    planned: Trial
+    unadjusted: Trial | None  # None where the given subjects are enough only with adjustment.
+    other: Trial | None
+    subjects_given: bool
+
+    @property
+    def events_unadjusted(self) -> int:
+        return math.ceil(self.plain.information)
+
+    def follow_up_at(self, events: int) -> FollowUp | None:
+        """More events take more time where the subjects are given, and otherwise more subjects."""
+        if self.subjects_given:
+            return self.planner.when_events(self.planned.subjects, events)
+        return self.planned.final.follow_up
+
+
+def solve(
+    goal: Goal,
+    cohort: Cohort,
+    adjustment: Adjustment,
+    accrual: Accrual | None = None,
+    *,
+    subjects: int | None = None,
+    duration: float = math.inf,
+) -> Design:
+    """Solve for the duration if `subjects` is given, and otherwise for the subjects."""
+    planner, plain = Planner(goal, cohort, adjustment, accrual), Planner(goal, cohort, None, accrual)
+    if subjects is None:
+        planned, full = planner.lasting(duration), plain.lasting(duration)
+        return Design(planner, plain, planned, full, planner.enrolling(full.subjects) if accrual else None, False)
+    sooner, unadjusted = planner.enrolling(subjects), plain.enrolling(subjects)
+    if sooner is None:
+        needed = planner.lasting(planner.latest.time)
+        raise InputError(
+            f"design.subjects is {subjects:,}, too few. Even if all are followed as long as the external cohort, they "
+            f"are expected to have {counted(math.floor(planner.events(subjects, planner.latest)), 'event')}, and the "
+            f"design needs {needed.final.events:,}. Enrol at least {needed.subjects:,}, or plan for less power."
+        )
+    smaller = planner.lasting(unadjusted.final.follow_up.time) if accrual and unadjusted else None
+    return Design(planner, plain, sooner, unadjusted, smaller, True)
+
+
+def summarise(design: Design, further_events: list[int]) -> dict[str, Any]:
+    """The keys of design.json that follow from the design alone."""
+    planner, final, goal = design.planner, design.planned.final, design.planner.goal
+    unadjusted = _trial(design.plain, design.unadjusted) if design.unadjusted else None
+    planned, other = _trial(planner, design.planned), _trial(planner, design.other) if design.other else None
+    sooner, smaller = (planned, other) if design.subjects_given else (other, planned)
+    counts = sorted({final.events, design.events_unadjusted, *further_events})
+    return {
+        "events_unadjusted": design.events_unadjusted,
+        "events_adjusted": final.events,
+        "events_saved": design.events_unadjusted - final.events,
+        "events_single_look": schoenfeld_events(goal.hazard_ratio, goal.alpha, goal.power, goal.allocation),
+        "rho_cv": final.rho_cv,
+        "rho_planning": final.rho_planning,
+        "boundaries": planner.boundaries,
+        **{key: planned[key] for key in ("subjects", "duration", "event_share", "looks")},
+        "subjects_saved": unadjusted["subjects"] - smaller["subjects"] if unadjusted and smaller else None,
+        "time_saved": unadjusted["duration"] - sooner["duration"]
+        if planner.accrual and unadjusted and sooner
+        else None,
+        "trials": {"unadjusted": unadjusted, "same_subjects": sooner, "same_duration": smaller},
+        "power_at_events": [_power_at(design, count) for count in counts],
+        "power_if_rho_is_lower": [_power_if(design, share) for share in sorted({*SHARES_OF_RHO, goal.discount})],
+    }
+
+
+def _trial(planner: Planner, trial: Trial) -> dict[str, Any]:
+    goal = planner.goal
+    chances = stopping_chances(goal.looks, planner.boundaries, planner.drift)
+    looks = [
+        {
+            "information_fraction": fraction,
+            "boundary": boundary,
+            "alpha_spent": alpha_spent(fraction, goal.alpha, goal.spending),
+            "power": power,
+            "events": look.events,
+            "time": look.follow_up.time if planner.accrual else None,
+            "enrolled": round(trial.subjects * look.follow_up.enrolled),
+            "rho_cv": look.rho_cv,
+            "rho_planning": look.rho_planning,
+        }
+        for fraction, boundary, power, look in zip(
+            goal.looks, planner.boundaries, np.cumsum(chances).tolist(), trial.looks, strict=True
+        )
+    ]
+    events = trial.final.events
+    spared = sum(chance * (events - look.events) for chance, look in zip(chances, trial.looks, strict=True))
+    return {
+        "subjects": trial.subjects,
+        "events": events,
+        "expected_events": events - spared,
+        "duration": looks[-1]["time"],
+        "event_share": planner.event_share(trial.final.follow_up),
+        "looks": looks,
+    }
+
+
+def _power_at(design: Design, events: int) -> dict[str, Any]:
+    follow_up = design.follow_up_at(events)
+    rho = design.planner.rho(follow_up)[1] if follow_up else None
+    return {
+        "events": events,
+        "rho_planning": rho,
+        "unadjusted": design.planner.power(events, 0.0),
+        "adjusted": None if rho is None else design.planner.power(events, rho),
+    }
+
+
+def _power_if(design: Design, share: float) -> dict[str, Any]:
+    """If the true ρ at every look is this share of the cross-validated one."""
+    planner = design.planner
+
+    def power(trial: Trial) -> float:
+        rhos = [share * usable(planner.rho(look.follow_up)[0]) for look in trial.looks]
+        return planner.remaining_power([look.events for look in trial.looks], rhos)
+
+    return {
+        "share": share,
+        "rho": share * usable(design.planned.final.rho_cv),
+        "at_adjusted_events": power(design.planned),
+        "at_unadjusted_events": power(design.unadjusted) if design.unadjusted else None,
+    }

@@ -1,0 +1,74 @@
+"""Steps from the validated external cohort to the design and its report."""
+
+from pathlib import Path
+
+import numpy as np
+
+from proglock.arrays import Floats, Integers
+from proglock.files import read_csv, read_json, write_csv, write_json
+from proglock.seeds import derive_seed
+from proglock.steps.frames import read_frame, write_frame
+from proglock.steps.job import Job
+from proglock.study.design import require_design
+from proglock.study.plan import EVENT, ID, SCORE, TIME
+from proglock.trial import designing
+
+_PLACE = ("id", "repeat", "fold")
+
+
+def cross_validate(job: Job) -> None:
+    from proglock.planning import cross_validation
+    from proglock.trial.completion import predictors_of
+
+    plan, settings = job.plan, job.params["cross_validation"]
+    if plan.model.supplied:
+        require_design(plan)
+    cohort = read_frame(job.input("cohort"))
+    held_out = cross_validation.cross_validate(
+        cohort[list(plan.model.predictors)],
+        cohort[TIME].to_numpy(),
+        cohort[EVENT].to_numpy(),
+        predictors_of(plan),
+        **settings,
+        horizon=plan.primary.horizon,
+        seed=derive_seed(plan.seed, "design"),
+        cores=job.cores,
+        progress=job.progress,
+    )
+    rows = (
+        (subject, repeat + 1, int(folds[i]) + 1, *(float(scores[repeat, i]) for scores in held_out.scores.values()))
+        for repeat, folds in enumerate(held_out.folds)
+        for i, subject in enumerate(cohort[ID])
+    )
+    write_csv(job.output("scores"), (*_PLACE, *held_out.scores), rows)
+    if "subjects" in job.outputs:
+        used = [name for analysis in plan.analyses for name in (*analysis.adjust, *analysis.strata)]
+        subjects = designing.completed_subjects(cohort, held_out.completed, [*used, *plan.randomization.strata])
+        write_frame(job.output("subjects"), subjects.assign(**{SCORE: held_out.scores[plan.model.learner][0]}))
+
+
+def size_trial(job: Job) -> None:
+    require_design(job.plan)
+    subjects = read_frame(job.input("subjects"))
+    folds, scores = _read_scores(job.input("scores"), len(subjects))
+    design = designing.design_trial(job.plan, job.params["design"], subjects, folds, scores[job.plan.model.learner])
+    write_json(job.output("design"), design)
+
+
+def compare_learners(job: Job) -> None:
+    subjects = read_frame(job.input("subjects"))
+    folds, scores = _read_scores(job.input("scores"), len(subjects))
+    if job.has("compared"):
+        scores |= _read_scores(job.input("compared"), len(subjects))[1]
+    design = read_json(job.input("design"))
+    write_json(job.output("learners"), designing.compare_learners(job.plan, design, subjects, folds, scores))
+
+
+def _read_scores(path: Path, subjects: int) -> tuple[Integers, dict[str, Floats]]:
+    """The folds, and each learner's scores, by [repeat, subject]."""
+    rows = read_csv(path)
+
+    def column(name: str) -> Floats:
+        return np.array([float(row[name]) for row in rows]).reshape(-1, subjects)
+
+    return column("fold").astype(np.int64), {name: column(name) for name in rows[0] if name not in _PLACE}
