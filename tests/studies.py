@@ -1,11 +1,13 @@
 """Make and drive studies through the installed command, as a user would."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import lxml.html
 import pandas as pd
 
 from locations import EXAMPLES, ROOT
@@ -56,3 +58,26 @@ def snapshot(folder, *subfolders):
     """The bytes of every file, by relative path."""
     files = (path for name in subfolders or ["."] for path in (folder / name).rglob("*") if path.is_file())
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def flip_byte(path, position=None):
+    """Change one byte, in the middle unless told, and keep the modification time."""
+    content, times = bytearray(path.read_bytes()), path.stat()
+    content[len(content) // 2 if position is None else position] ^= 1
+    path.write_bytes(content)
+    os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
+
+
+def trail_of(study):
+    return [json.loads(line) for line in (study / "audit/trail.jsonl").read_text().splitlines()]
+
+
+def steps_of(study, since=0):
+    return [entry["step"] for entry in trail_of(study)[since:]]
+
+
+def page_text(path):
+    """What a reader of an HTML page sees, on one line."""
+    page = lxml.html.parse(path).getroot()
+    lxml.etree.strip_elements(page, "style")
+    return " ".join(" ".join(page.itertext()).split())

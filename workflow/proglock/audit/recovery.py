@@ -50,7 +50,7 @@ def recover(trail: Trail) -> Entry | None:
 def roll_back(trail: Trail) -> None:
     """A freeze, an archive copy or a signature counts only once the trail has it."""
     folder, recorded = trail.folder, history.recorded_files(trail.entries)
-    for path in files_under(folder, paths.FROZEN, paths.RESULTS, paths.AUDIT, paths.SUBMISSION):
+    for path in files_under(folder, *paths.RECORDED_FOLDERS):
         if path.endswith(PARTIAL_SUFFIX):
             (folder / path).unlink()
     number, seq = len(history.freezes(trail.entries)), len(trail.entries) + 1

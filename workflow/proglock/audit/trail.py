@@ -96,6 +96,16 @@ def read_trail(folder: Path) -> Reading:
     return reading
 
 
+def whole_trail(folder: Path) -> list[Entry]:
+    """The entries, for a reader who must not rely on a broken or empty trail."""
+    reading = read_trail(folder)
+    if reading.problems:
+        raise RefusalError(f"{reading.problems[0]}.\nRestore {paths.AUDIT}/ from a backup.")
+    if not reading.entries:
+        raise RefusalError(f"{folder / paths.TRAIL} is missing or empty: nothing has been run in this study.")
+    return reading.entries
+
+
 class Trail:
     """The trail's only writer. It lives in the process that holds the study; other processes spool their entries."""
 

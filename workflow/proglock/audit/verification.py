@@ -22,7 +22,6 @@ TITLES = (
     "No file was added",
     "Signatures hold",
 )
-_RECORDED_FOLDERS = (paths.FROZEN, paths.RESULTS, paths.AUDIT, paths.SUBMISSION)
 
 
 def verify_folder(folder: Path, trusted: Sequence[Path] = ()) -> list[Check]:
@@ -159,10 +158,10 @@ def _check_records(recorded: Check, added: Check, folder: Path, entries: list[En
     hashes = history.recorded_files(entries)
     for entry in history.standing_steps(entries):
         for path, digest in entry["inputs"].items():
-            if history.is_under(path, *_RECORDED_FOLDERS) and hashes.get(path) != digest:
+            if history.is_under(path, *paths.RECORDED_FOLDERS) and hashes.get(path) != digest:
                 recorded.problems.append(
                     f"{path} is not the file that trail entry {entry['seq']} ({entry['step']}) read"
                 )
-    for path in files_under(folder, *_RECORDED_FOLDERS):
+    for path in files_under(folder, *paths.RECORDED_FOLDERS):
         if path not in makers and path not in (paths.TRAIL, paths.TRAIL_HEAD):
             added.problems.append(f"{path} was added: no step wrote it")

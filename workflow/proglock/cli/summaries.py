@@ -1,9 +1,12 @@
-"""What `freeze`, `amend` and `run` print when they are done."""
+"""What `freeze`, `amend`, `run` and `reproduce` print when they are done."""
 
+from collections import Counter
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
+from proglock.audit.comparison import TOLERANCE
 from proglock.audit.lock import describe, read_lock
 from proglock.cli.terminal import print_table, warn
 from proglock.documents import wording
@@ -15,6 +18,9 @@ from proglock.files import read_json
 from proglock.study import paths
 from proglock.study.plan import Plan
 from proglock.trial.cautions import plan_cautions
+
+if TYPE_CHECKING:
+    from proglock.runner.reproduction import Reproduction, Verdict
 
 
 def show_freeze(study: Path, plan: Plan) -> None:
@@ -56,3 +62,29 @@ def show_document(name: str, pdf: Path, html: Path) -> None:
     if not pdf.exists():
         warn([PANGO_ADVICE])
     click.echo(f"{name}: {pdf if pdf.exists() else html}")
+
+
+def show_reproduction(outcome: "Reproduction") -> None:
+    def show(verdict: "Verdict") -> None:
+        failed = verdict.status == "differs"
+        status = click.style(
+            f"{verdict.status.upper() if failed else verdict.status:<13}", fg="red" if failed else None
+        )
+        click.echo(f"  {status} {verdict.path}{f': {verdict.detail}' if verdict.detail else ''}")
+
+    if outcome.software:
+        click.echo("\nThe software differs from that which made the study:")
+        click.echo("\n".join(f"  {line}" for line in outcome.software))
+        click.echo(f"Where it does, numbers must agree to {TOLERANCE:g} (relative, above 1), and bytes need not.")
+    click.echo("\nFrom the data, the study file and the frozen model:")
+    for verdict in outcome.files:
+        show(verdict)
+    if outcome.retraining:
+        click.echo("\nTraining again from the external data:")
+        show(outcome.retraining)
+        if outcome.retraining.status == "reported":
+            click.echo("Other software need not train the same model. The results rest on the frozen one.")
+    counts = Counter(verdict.status for verdict in outcome.files)
+    tally = ", ".join(f"{count} {status}" for status, count in counts.items())
+    failures = ", ".join(verdict.path for verdict in outcome.failures)
+    click.echo(f"\nNot reproduced: {failures}." if failures else f"\nReproduced. Files: {tally}.")

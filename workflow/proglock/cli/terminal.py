@@ -94,6 +94,13 @@ class Progress(Listener):
         return self.titles.get(step, step.replace("_", " ").capitalize())
 
 
+class WithoutNotices(Progress):
+    """For a scratch copy, where news of moved files would only puzzle."""
+
+    def notice(self, text: str) -> None:
+        pass
+
+
 @contextmanager
 def open_session(
     study: Path,

@@ -53,7 +53,8 @@ IMPUTER = ".proglock/work/imputer.json"
 EXTERNAL_IMPUTED = ".proglock/work/external-imputed.parquet"
 LEARNER = ".proglock/work/learner.json"
 
-MANAGED_FOLDERS = (FROZEN, RESULTS, AUDIT, SUBMISSION, LOGS, SCRATCH, ".snakemake")
+RECORDED_FOLDERS = (FROZEN, RESULTS, AUDIT, SUBMISSION)
+MANAGED_FOLDERS = (*RECORDED_FOLDERS, LOGS, SCRATCH, ".snakemake")
 
 
 def log(rule: str) -> str:

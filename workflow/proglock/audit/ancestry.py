@@ -1,0 +1,42 @@
+"""How a file came to be, by the trail."""
+
+from dataclasses import dataclass, field
+
+from proglock.audit import archive, history
+from proglock.audit.trail import Entry
+from proglock.study import paths
+
+
+@dataclass(frozen=True)
+class Ancestor:
+    """A file with the entry that wrote it, which is None for the user's own files."""
+
+    path: str
+    sha256: str
+    maker: Entry | None
+    parents: list["Ancestor"] = field(default_factory=list)
+    repeated: bool = False  # The maker's inputs are shown elsewhere in the tree.
+
+
+def last_hash(entries: list[Entry], path: str) -> str | None:
+    """Of a current file that a step wrote, or of a file of the user's as it was last read."""
+    if history.is_under(path, *paths.MANAGED_FOLDERS):
+        return history.recorded_files(entries).get(path)
+    read = (entry["inputs"][path] for entry in reversed(entries) if path in entry["inputs"])
+    return next(read, None)
+
+
+def ancestry(entries: list[Entry], path: str, sha256: str) -> Ancestor:
+    shown: set[int] = set()
+
+    def follow(path: str, sha256: str, before: int) -> Ancestor:
+        maker = next((entry for entry in reversed(entries[:before]) if entry["outputs"].get(path) == sha256), None)
+        if maker is None or maker["seq"] in shown:
+            return Ancestor(path, sha256, maker, repeated=maker is not None)
+        shown.add(maker["seq"])
+        inputs = maker["inputs"]
+        if maker["step"] == "supersede":
+            inputs = {path.removeprefix(f"{archive.shelf(maker['seq'])}/"): sha256}
+        return Ancestor(path, sha256, maker, [follow(name, inputs[name], maker["seq"] - 1) for name in sorted(inputs)])
+
+    return follow(path, sha256, len(entries))
