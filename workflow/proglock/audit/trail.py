@@ -10,7 +10,7 @@ from typing import Any
 
 from proglock.audit import environment
 from proglock.audit.formats import parse_record
-from proglock.errors import RefusalError
+from proglock.errors import InputError, RefusalError
 from proglock.files import canonical_json, sha256, write_bytes
 from proglock.study import paths
 
@@ -102,7 +102,7 @@ def whole_trail(folder: Path) -> list[Entry]:
     if reading.problems:
         raise RefusalError(f"{reading.problems[0]}.\nRestore {paths.AUDIT}/ from a backup.")
     if not reading.entries:
-        raise RefusalError(f"{folder / paths.TRAIL} is missing or empty: nothing has been run in this study.")
+        raise InputError(f"{folder / paths.TRAIL} is missing or empty. Name a study in which something has been run.")
     return reading.entries
 
 

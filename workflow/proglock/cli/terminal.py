@@ -3,7 +3,7 @@
 import os
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
@@ -19,6 +19,7 @@ from proglock.audit.command import hold_study
 from proglock.audit.trail import Entry
 from proglock.runner.session import Listener, Session
 from proglock.study.loading import load_plan
+from proglock.study.plan import Plan
 
 TITLES = {
     "check_data": "Check the data",
@@ -108,6 +109,7 @@ def open_session(
     reason: str | None = None,
     titles: Mapping[str, str] | None = None,
     progress: type[Progress] = Progress,
+    load: Callable[[Path], Plan] = load_plan,
 ) -> Iterator[Session]:
     """Hold the study, refuse if it differs from its lock, and show progress."""
     # Snakemake's output is sent to a log by file descriptor, so progress needs a descriptor of its own.
@@ -118,7 +120,7 @@ def open_session(
         listener = progress(console(output), titles or {})
         if interruption := history.just_recovered(trail.entries):
             listener.notice(f"{interruption['message']}. The trail records that; carrying on.")
-        session = Session(trail, load_plan(trail.folder), reason, listener)
+        session = Session(trail, load(trail.folder), reason, listener)
         session.check_lock()
         with Live(
             listener.status, console=listener.output, transient=True, redirect_stdout=False, redirect_stderr=False

@@ -12,12 +12,11 @@ from proglock.cli.terminal import print_table
 from proglock.documents.numbers import moment
 from proglock.errors import InputError, RefusalError
 from proglock.files import file_sha256
-from proglock.study.loading import load_plan, require_study
+from proglock.study.loading import load_plan
 
 
 def show_ancestry(study: Path, file: Path) -> None:
     """`file` is named from the study folder, or from where the command runs."""
-    require_study(study)
     entries = whole_trail(study)
     names = [file.as_posix()]
     if file.resolve().is_relative_to(study.resolve()):

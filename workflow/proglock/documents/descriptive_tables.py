@@ -24,7 +24,7 @@ def flow_table(findings: Findings) -> Table:
             rows.append(Row((text, f"{step['count']:,}"), _FLOW_ROWS[step["kind"]]))
         if cohort == "trial":
             rows += [Row((_arm_name(findings, arm), f"{arm['n']:,}"), "detail") for arm in findings.description["arms"]]
-    source = findings.source("validate_trial and validate_external", "trial", "external")
+    source = findings.source(" and ".join(f"validate_{cohort}" for cohort in findings.records), *findings.records)
     return Table("Subject flow", ("Step", "Count"), rows, "lr", findings.context, [source])
 
 

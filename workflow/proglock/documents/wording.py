@@ -106,13 +106,17 @@ def plan_in_words(plan: Plan) -> list[tuple[str, str]]:
     )
     balanced = f", balanced by {series(randomization.strata)}" if randomization.strata else ""
     treatments = series(plan.treatments) if plan.treatments else "Every other arm"
+    several = len(plan.external) > 1
     return [
         ("Endpoint", f"{plan.endpoint}, in {plan.unit}. {follow_up(plan.trial)}"),
         ("Population", f"In the trial data, {selection(plan.trial)}."),
         ("Comparison", f"{treatments} against {plan.control}, by the column {plan.trial.arm}."),
         ("Randomization", f"{_SCHEMES[randomization.scheme]}{blocks}{balanced}."),
         ("Level", f"One-sided α = {numbers.plain(plan.alpha, 10)}; two-sided {level(plan)} confidence intervals."),
-        *(("External data", f"Of the file, {selection(source)}. {follow_up(source)}") for source in plan.external),
+        *(
+            (f"External data {number}" if several else "External data", f"Of the file, {selection(s)}. {follow_up(s)}")
+            for number, s in enumerate(plan.external, start=1)
+        ),
         ("Score", score(plan)),
         ("Missing values", imputation(plan)),
         *(

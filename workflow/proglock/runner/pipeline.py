@@ -20,6 +20,7 @@ from proglock.runner.session import Listener, Session
 from proglock.steps.job import Job
 from proglock.study import paths
 from proglock.study.loading import load_plan
+from proglock.study.plan import Plan
 
 # Set by the command line, which takes the study before it starts Snakemake in the same process.
 active: Session | None = None
@@ -28,12 +29,12 @@ active: Session | None = None
 class Pipeline:
     """What the rules need to know of the study in the working directory."""
 
-    def __init__(self, workflow: Any) -> None:
+    def __init__(self, workflow: Any, load: Callable[[Path], Plan] = load_plan) -> None:
         self.workflow = workflow
         self.folder = Path.cwd()
         self.session = active
         try:
-            self.plan = active.plan if active else load_plan(self.folder)
+            self.plan = active.plan if active else load(self.folder)
         except ProglockError as error:
             _exit_with(error)
         self.reason = active.reason if active else None

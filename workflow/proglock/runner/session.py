@@ -112,7 +112,7 @@ class Session:
         recorded = history.recorded_files(self.trail.entries).keys() - stale - unvouched.keys()
         due = {name for name, recipe in recipes.items() if not (recipe.outputs or set()) <= recorded}
         if due & {"validate_external", history.TRIAL_STEP, history.FREEZE_STEP}:
-            self._check_data(with_trial=history.TRIAL_STEP in recipes)
+            self._check_data(with_trial=history.TRIAL_STEP in recipes, for_training="train_model" in recipes)
         self._set_aside(unvouched)
         self._supersede(staleness.stale_files(self.trail, recipes), "Their inputs, plan or software changed")
         if history.FREEZE_STEP in recipes:
@@ -122,7 +122,7 @@ class Session:
         for leftover in (paths.WORK, ".snakemake/locks", ".snakemake/incomplete"):
             shutil.rmtree(self.folder / leftover, ignore_errors=True)
 
-    def _check_data(self, with_trial: bool) -> None:
+    def _check_data(self, with_trial: bool, for_training: bool) -> None:
         self.listener.working("check_data")
         files = {path: file_sha256(self.folder / path) for path in self.plan.trial.files} if with_trial else {}
         read = history.successes(self.trail.entries, "read_trial")
@@ -133,7 +133,9 @@ class Session:
             self.trail.append(new_entry("read_trial", inputs=files, message=what))
             if read:
                 self.listener.notice("The trial data differ from those read before. The trail records the new version.")
-        steps.validation.check_data(self.plan, self.folder, with_trial)
+        external, _ = steps.validation.check_data(self.plan, self.folder, with_trial)
+        if external and for_training:
+            steps.freezing.require_trainable(self.plan, external.frame)
 
     def _set_aside(self, unvouched: dict[str, str]) -> None:
         if self.reason is not None:
