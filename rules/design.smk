@@ -68,7 +68,35 @@ rule compare_learners:
         execute(rule, steps.designing.compare_learners, input, output, log)
 
 
+rule write_design_report:
+    input:
+        design=planning.SUMMARY,
+        learners=planning.LEARNERS,
+        record=study.external(paths.EXTERNAL_RECORD),
+    output:
+        html=planning.REPORT_HTML,
+    log:
+        paths.log("write_design_report"),
+    localrule: True
+    params:
+        cross_validation=planning.cross_validation(plan),
+    run:
+        execute(rule, steps.designing.write_design_report, input, output, log, params)
+
+
+rule print_design_report:
+    input:
+        html=planning.REPORT_HTML,
+    output:
+        pdf=planning.REPORT_PDF,
+    log:
+        paths.log("print_design_report"),
+    localrule: True
+    run:
+        execute(rule, steps.printing.print_pdf, input, output, log)
+
+
 rule design:
     input:
-        planning.SUMMARY,
-        planning.LEARNERS,
+        planning.REPORT_HTML,
+        study.pdf(planning.REPORT_PDF),

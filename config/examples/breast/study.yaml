@@ -41,4 +41,10 @@ analyses: # the first is the primary
   - {name: supportive, adjust: [score, nodes, grade], strata: [meno]}
 subgroups: [meno]
 
-design: {hazard_ratio: 0.7, power: 0.9, allocation: 0.5, discount: 0.9}
+design: # times are in days, the endpoint's unit
+  hazard_ratio: 0.7
+  power: 0.9
+  allocation: 0.5
+  discount: 0.9
+  accrual: {duration: 730, follow_up: 1095} # two years of enrolment, then three of follow-up
+  dropout: {share: 0.03, by: 365}

@@ -48,4 +48,14 @@ analyses: # the first is the primary
   - {name: supportive, adjust: [score, age], strata: [surg, node4], horizon: 1825}
 subgroups: [sex, differ]
 
-design: {hazard_ratio: 0.7, power: 0.9, allocation: 0.5, discount: 0.9, looks: [0.6, 1.0]}
+design: # times are in days, the endpoint's unit
+  hazard_ratio: 0.7
+  power: 0.9
+  allocation: 0.5
+  discount: 0.9
+  looks: [0.6, 1.0]
+  subjects: 900
+  accrual: {duration: 1095}
+  dropout: {share: 0.01, by: 365}
+  repeats: 2
+  compare: [super_learner]

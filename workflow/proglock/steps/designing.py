@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from proglock.arrays import Floats, Integers
-from proglock.files import read_csv, read_json, write_csv, write_json
+from proglock.files import read_csv, read_json, write_csv, write_json, write_text
 from proglock.seeds import derive_seed
 from proglock.steps.frames import read_frame, write_frame
 from proglock.steps.job import Job
@@ -62,6 +62,13 @@ def compare_learners(job: Job) -> None:
         scores |= _read_scores(job.input("compared"), len(subjects))[1]
     design = read_json(job.input("design"))
     write_json(job.output("learners"), designing.compare_learners(job.plan, design, subjects, folds, scores))
+
+
+def write_design_report(job: Job) -> None:
+    from proglock.documents.design_report import design_html
+
+    design, learners, record = (read_json(job.input(name)) for name in ("design", "learners", "record"))
+    write_text(job.output("html"), design_html(job.plan, design, learners, record, job.params["cross_validation"]))
 
 
 def _read_scores(path: Path, subjects: int) -> tuple[Integers, dict[str, Floats]]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from proglock.arrays import Floats, Integers
+from proglock.documents.design_wording import in_months
 from proglock.documents.numbers import percent, plain, series
 from proglock.inference.survival import censor_at, kaplan_meier
 from proglock.planning.cohort import Cohort
@@ -19,15 +20,8 @@ from proglock.study.meaning import Document
 from proglock.study.plan import EVENT, SCORE, TIME, Plan
 from proglock.trial.cautions import plan_cautions
 
-DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 # Warn where more than this share of the trial is still followed when so few external subjects are.
 FEW_AT_RISK, SHARE_THAT_MATTERS = 10, 0.05
-
-
-def in_months(time: float | None, unit: str) -> float | None:
-    """None unless the unit is days, weeks, months or years."""
-    days = DAYS_IN.get(unit.casefold().removesuffix("s"))
-    return None if time is None or days is None else time * days / DAYS_IN["month"]
 
 
 def completed_subjects(cohort: pd.DataFrame, predictors: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:

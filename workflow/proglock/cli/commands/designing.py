@@ -1,10 +1,14 @@
 """`design`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from proglock.cli.options import cores_option, study_argument
+
+if TYPE_CHECKING:
+    from proglock.study.plan import Plan
 
 TITLES = {
     "cross_validate": "Cross-validate the score",
@@ -28,3 +32,28 @@ def design(study: Path, cores: int) -> None:
     with open_session(study, "design", titles=TITLES) as session:
         require_design(session.plan)
         launch(session, "design", cores)
+    _show(study, session.plan)
+
+
+def _show(study: Path, plan: "Plan") -> None:
+    from proglock.cli.summaries import show_document
+    from proglock.cli.terminal import print_table, warn
+    from proglock.documents import design_wording
+    from proglock.documents.design_tables import DesignTables
+    from proglock.files import read_json
+    from proglock.study import paths
+    from proglock.study.design import LEARNERS, REPORT_HTML, REPORT_PDF, SUMMARY
+
+    summary, learners = read_json(study / SUMMARY), read_json(study / LEARNERS)
+    click.echo(f"\n{design_wording.headline(summary)}.")
+    for text in design_wording.answer(plan, summary):
+        click.echo(click.wrap_text(text, 100))
+    tables = DesignTables(plan, summary)
+    for table in (tables.sizes(), *([tables.learners(learners)] if len(learners) > 1 else [])):
+        click.echo()
+        print_table(table.header, (row.cells for row in table.rows))
+    if len(learners) > 1:
+        click.echo("Picking the best of these makes its ρ optimistic.")
+    click.echo()
+    warn([*read_json(study / paths.EXTERNAL_RECORD)["warnings"], *summary["warnings"]])
+    show_document("Design report", study / REPORT_PDF, study / REPORT_HTML)
