@@ -2,13 +2,17 @@
 
 import contextlib
 import os
+import shutil
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from importlib.util import find_spec
 from pathlib import Path
+
+import yaml
 
 from proglock import assets
 from proglock.audit.command import system_failure
-from proglock.errors import ProglockError
+from proglock.errors import InputError, ProglockError
 from proglock.runner import pipeline
 from proglock.runner.session import Session
 from proglock.study import paths
@@ -20,12 +24,19 @@ def launch(
     cores: int,
     config: Mapping[str, int | str] | None = None,
     arguments: Sequence[str] = (),
+    *,
+    snakefile: Path = assets.SNAKEFILE,
+    profile: Path | None = None,
 ) -> None:
-    """Bring a target rule up to date. `config` reaches the rules as Snakemake's, and `arguments` its command line."""
+    """Bring a target rule up to date. `config` reaches the rules as Snakemake's, and `arguments` its command line.
+
+    With a cluster's `profile`, `cores` limits only the rules that run here.
+    """
     from snakemake.cli import args_to_api, parse_args
 
     log = paths.log("snakemake")
-    argv = [target, "--snakefile", str(assets.SNAKEFILE), "--directory", str(session.folder), "--cores", str(cores)]
+    argv = [target, "--snakefile", str(snakefile), "--directory", str(session.folder)]
+    argv += ["--profile", str(profile), "--local-cores", str(cores)] if profile else ["--cores", str(cores)]
     argv += ["--workflow-profile", str(assets.ROOT / "profiles" / "default"), *arguments]
     argv += ["--config", *(f"{key}={value}" for key, value in config.items())] if config else []
     pipeline.active = session
@@ -42,6 +53,25 @@ def launch(
     if session.failure or not succeeded:
         cause = f" ({type(session.failure).__name__}: {session.failure})" if session.failure else ""
         raise ProglockError(f"The workflow stopped{cause}. {session.folder / log} has the details.")
+
+
+def find_profile(name: str) -> Path:
+    """The folder of the shipped profile `slurm` or of the user's own, if it can work here."""
+    folder = assets.ROOT / "config" / name if name == "slurm" else Path(name).absolute()
+    try:
+        settings = yaml.safe_load((folder / "config.yaml").read_bytes())
+    except (OSError, yaml.YAMLError) as error:
+        raise InputError(
+            f"--profile takes `slurm`, or a folder with a Snakemake profile in config.yaml. {name} is neither: {error}"
+        ) from None
+    if not isinstance(settings, dict):
+        raise InputError(f"{folder / 'config.yaml'} must hold Snakemake's options, as `name: value` on each line.")
+    if settings.get("executor") == "slurm":
+        if not find_spec("snakemake_executor_plugin_slurm"):
+            raise InputError('Snakemake needs a plugin for Slurm. Install it with\n  pip install "proglock[slurm]"')
+        if not shutil.which("sbatch"):
+            raise InputError("Slurm's sbatch is not on the PATH. Run this on a login node, or leave out --profile.")
+    return folder
 
 
 @contextlib.contextmanager

@@ -1,0 +1,79 @@
+"""What `simulate` starts, and what it prints meanwhile and afterwards."""
+
+from pathlib import Path
+
+import click
+from rich.text import Text
+
+from proglock.audit import history
+from proglock.audit.trail import Entry
+from proglock.cli.summaries import show_document
+from proglock.cli.terminal import Progress, open_session, print_table, warn
+from proglock.runner import paper
+from proglock.runner.launch import launch
+from proglock.runner.session import Session
+from proglock.study import simulation_paths
+
+_TITLES = {
+    "train_paper_score": "Train a score",
+    "simulate_paper_chunk": "Simulate",
+    "tabulate_paper": "Make the tables",
+    "write_paper_report": "Write the report",
+    "print_paper_report": "Print the report as PDF",
+}
+
+
+class ChunkProgress(Progress):
+    """Counts replicates, those that an interrupted command left included."""
+
+    session: Session
+
+    def finished(self, entry: Entry) -> None:
+        wildcards = entry["parameters"].get("wildcards")
+        if entry["outcome"] != "success" or not wildcards:
+            super().finished(entry)
+            return
+        if "last" in wildcards:
+            entries = self.session.trail.entries[: entry["seq"]]
+            chunks = (e["parameters"] for e in history.standing_steps(entries) if e["step"] == entry["step"])
+            done = sum(int(chunk["wildcards"]["last"]) - int(chunk["wildcards"]["first"]) + 1 for chunk in chunks)
+            detail = f"{done:,} of {entry['parameters']['replicates']:,} replicates"
+        else:
+            detail = ", ".join(f"{name} {value}" for name, value in sorted(wildcards.items()))
+        self._line(Text.assemble(("  done  ", "green"), f"{self._title(entry['step'])}: {detail}"))
+
+
+def simulate_paper(folder: Path, replicates: int | None, cores: int, profile: Path | None) -> None:
+    paper.claim(folder)
+    config = {"replicates": replicates or paper.REPLICATES}
+    with open_session(
+        folder, "simulate", titles=_TITLES, progress=ChunkProgress, load=paper.plan_or_stand_in
+    ) as session:
+        _announce(session, profile)
+        launch(session, "simulate_paper", cores, config, snakefile=paper.WORKFLOW, profile=profile)
+
+    from proglock.documents.paper_report import criteria_table
+    from proglock.simulation import agreement
+    from proglock.steps.paper import tables_beside_published
+
+    table = criteria_table(agreement.criteria(*tables_beside_published(folder)))
+    click.echo()
+    print_table(table.header, (row.cells for row in table.rows))
+    click.echo()
+    if config["replicates"] < agreement.REPLICATES:
+        warn([f"The limits are set for {agreement.REPLICATES:,} replicates. With fewer, chance alone can exceed them."])
+    if "survival" not in paper.targets():
+        warn(['The survival-score strategies were left out. They need: pip install "proglock[survival-forest]"'])
+    click.echo(f"Tables: {folder / simulation_paths.PAPER_MAIN}, {folder / simulation_paths.PAPER_STRATEGIES}")
+    show_document("Report", folder / simulation_paths.PAPER_REPORT_PDF, folder / simulation_paths.PAPER_REPORT_HTML)
+
+
+def simulate_study(study: Path, replicates: int | None, cores: int, profile: Path | None) -> None:
+    raise click.UsageError("Give --paper.")
+
+
+def _announce(session: Session, profile: Path | None) -> None:
+    assert isinstance(session.listener, ChunkProgress)
+    session.listener.session = session
+    if profile:
+        session.listener.notice(f"Chunks of replicates are submitted as jobs, with the profile {profile}.")
