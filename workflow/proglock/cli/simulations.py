@@ -7,14 +7,24 @@ from rich.text import Text
 
 from proglock.audit import history
 from proglock.audit.trail import Entry
+from proglock.cli.commands.designing import TITLES as DESIGN_TITLES
 from proglock.cli.summaries import show_document
 from proglock.cli.terminal import Progress, open_session, print_table, warn
+from proglock.files import read_json
 from proglock.runner import paper
 from proglock.runner.launch import launch
 from proglock.runner.session import Session
 from proglock.study import simulation_paths
+from proglock.study.design import SUMMARY as DESIGN_SUMMARY
+from proglock.study.design import require_design
+from proglock.study.simulation import default_replicates
 
 _TITLES = {
+    "prepare_simulation": "Build the population",
+    "simulate_chunk": "Simulate",
+    "summarise_simulation": "Summarise the replicates",
+    "write_simulation_report": "Write the report",
+    "print_simulation_report": "Print the report as PDF",
     "train_paper_score": "Train a score",
     "simulate_paper_chunk": "Simulate",
     "tabulate_paper": "Make the tables",
@@ -50,7 +60,7 @@ def simulate_paper(folder: Path, replicates: int | None, cores: int, profile: Pa
         folder, "simulate", titles=_TITLES, progress=ChunkProgress, load=paper.plan_or_stand_in
     ) as session:
         _announce(session, profile)
-        launch(session, "simulate_paper", cores, config, snakefile=paper.WORKFLOW, profile=profile)
+        launch(session, paper.TARGET, cores, config, profile=profile)
 
     from proglock.documents.paper_report import criteria_table
     from proglock.simulation import agreement
@@ -69,7 +79,22 @@ def simulate_paper(folder: Path, replicates: int | None, cores: int, profile: Pa
 
 
 def simulate_study(study: Path, replicates: int | None, cores: int, profile: Path | None) -> None:
-    raise click.UsageError("Give --paper.")
+    with open_session(study, "simulate", titles=DESIGN_TITLES | _TITLES, progress=ChunkProgress) as session:
+        require_design(plan := session.plan)
+        _announce(session, profile)
+        launch(session, "simulate", cores, {"replicates": replicates or default_replicates(plan)}, profile=profile)
+
+    from proglock.documents.simulation_report import RATES_HEADER, SCENARIOS, SCHEMES, Characteristics, rates
+    from proglock.steps.chunks import read_table
+
+    found, scheme = Characteristics(plan, read_table(study / simulation_paths.SUMMARY)), plan.randomization.scheme
+    click.echo(f"\nAnalysis {plan.primary.name}, {found.replicates:,} replicates. Randomization: {SCHEMES[scheme].lower()}.\n")
+    rows = ((title, *rates(found.cell(plan.primary.name, name, scheme))) for name, title in SCENARIOS.items())
+    print_table(("Scenario", *RATES_HEADER), rows)
+    click.echo()
+    warn(found.cautions(read_json(study / simulation_paths.SETUP), read_json(study / DESIGN_SUMMARY)))
+    click.echo(f"Table: {study / simulation_paths.SUMMARY}")
+    show_document("Report", study / simulation_paths.REPORT_PDF, study / simulation_paths.REPORT_HTML)
 
 
 def _announce(session: Session, profile: Path | None) -> None:

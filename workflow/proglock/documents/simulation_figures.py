@@ -7,6 +7,7 @@ import pandas as pd
 from proglock.documents.canvas import COLOURS, GREY, canvas, to_svg
 
 _GRID = "#E3E6EA"
+_METHODS = (("unadjusted", GREY, "white", "o", -0.18), ("adjusted", COLOURS[0], COLOURS[0], "s", 0.18))
 
 
 def power_curves_figure(curves: pd.DataFrame) -> str:
@@ -37,4 +38,36 @@ def power_curves_figure(curves: pd.DataFrame) -> str:
             unused.axis("off")
         labels = ["Unadjusted (left axis)", "Adjusted for the score (left axis)", "Gain (right axis)"]
         figure.legend(lines, labels, loc="center", bbox_to_anchor=(0.68, 0.18))
+        return to_svg(figure)
+
+
+def rates_figure(rows: pd.DataFrame, alpha: float, power: float) -> str:
+    """Type I error and power by `scenario` and `scheme`, with 95% Monte Carlo intervals and the design's targets."""
+    places: dict[tuple[str, str], float] = {}
+    headings: dict[str, float] = {}
+    for scenario, scheme in dict.fromkeys(zip(rows["scenario"], rows["scheme"], strict=True)):
+        headings.setdefault(scenario, len(places) + len(headings))
+        places[scenario, scheme] = len(places) + len(headings)
+    lines = len(places) + len(headings)
+    with canvas(0.9 + 0.19 * lines) as figure:
+        panels = figure.subplots(1, 2, sharey=True)
+        for panel, effect, target, name in zip(
+            panels, ("null", "efficacy"), (alpha, power), ("Type I error (%)", "Power (%)"), strict=True
+        ):
+            keys = []
+            for method, colour, fill, marker, nudge in _METHODS:
+                part = rows[(rows["effect"] == effect) & (rows["method"] == method)]
+                y = [places[key] + nudge for key in zip(part["scenario"], part["scheme"], strict=True)]
+                rate, error = 100 * part["rejection_rate"], 196 * part["rejection_rate_mc_error"]
+                style = {"color": colour, "markerfacecolor": fill, "markersize": 4, "linewidth": 0.9}
+                keys.append(panel.errorbar(rate, y, xerr=error, fmt=marker, **style))
+            keys.append(panel.axvline(100 * target, color=COLOURS[1], linewidth=0.8, linestyle="dashed"))
+            panel.set(xlabel=name, ylim=(lines - 0.3, -0.6))
+            panel.grid(axis="x", color=_GRID, linewidth=0.5)
+            panel.tick_params(axis="y", length=0)
+        panels[0].set_xlim(left=0)
+        panels[0].set_yticks([*headings.values(), *places.values()], [*headings, *(scheme for _, scheme in places)])
+        for label in panels[0].get_yticklabels()[: len(headings)]:
+            label.set_fontweight("bold")
+        figure.legend(keys, ["Unadjusted", "Adjusted", "The design's target"], loc="outside upper center", ncols=3)
         return to_svg(figure)

@@ -13,7 +13,7 @@ import yaml
 from proglock import assets
 from proglock.audit.command import system_failure
 from proglock.errors import InputError, ProglockError
-from proglock.runner import pipeline
+from proglock.runner import paper, pipeline
 from proglock.runner.session import Session
 from proglock.study import paths
 
@@ -25,7 +25,6 @@ def launch(
     config: Mapping[str, int | str] | None = None,
     arguments: Sequence[str] = (),
     *,
-    snakefile: Path = assets.SNAKEFILE,
     profile: Path | None = None,
 ) -> None:
     """Bring a target rule up to date. `config` reaches the rules as Snakemake's, and `arguments` its command line.
@@ -35,6 +34,7 @@ def launch(
     from snakemake.cli import args_to_api, parse_args
 
     log = paths.log("snakemake")
+    snakefile = paper.WORKFLOW if target == paper.TARGET else assets.SNAKEFILE
     argv = [target, "--snakefile", str(snakefile), "--directory", str(session.folder)]
     argv += ["--profile", str(profile), "--local-cores", str(cores)] if profile else ["--cores", str(cores)]
     argv += ["--workflow-profile", str(assets.ROOT / "profiles" / "default"), *arguments]

@@ -12,6 +12,7 @@ from proglock.study.loading import load_plan, parse_plan
 from proglock.study.plan import Plan
 
 WORKFLOW = assets.ROOT / "rules" / "paper.smk"
+TARGET = "simulate_paper"
 REPLICATES = 10_000
 # Case VII has the external data of Case I, and so its score.
 SCORED_CASES = ("I", "II", "III", "IV", "V", "VI")

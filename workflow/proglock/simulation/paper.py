@@ -37,7 +37,7 @@ STRATEGIES = tuple(target + extra for target in LEARNERS for extra in ("", "+cov
 SCORE_OF_CASE = {case: "I" if case == "VII" else case for case in CASES}
 SCORED_CASES = tuple(dict.fromkeys(SCORE_OF_CASE.values()))
 
-_REPLICATES_AT_ONCE = 100
+REPLICATES_AT_ONCE = 100
 
 
 def external_cohort(seed: int, case: str, n: int = EXTERNAL_SUBJECTS) -> pd.DataFrame:
@@ -93,8 +93,8 @@ class PaperStudy:
         """
         generators = streams(self.seed, "paper", replicates)
         parts = [
-            self._analyse(draw_subjects(generators[first : first + _REPLICATES_AT_ONCE], max(SIZES)))
-            for first in range(0, len(generators), _REPLICATES_AT_ONCE)
+            self._analyse(draw_subjects(generators[first : first + REPLICATES_AT_ONCE], max(SIZES)))
+            for first in range(0, len(generators), REPLICATES_AT_ONCE)
         ]
         results = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return {"replicate": np.array(replicates), **results}

@@ -12,8 +12,6 @@ from proglock.files import atomic, canonical_json, file_sha256, sha256, write_cs
 from proglock.simulation.replicates import Chunk, join
 from proglock.steps.job import Job, listed
 
-_BETWEEN_REPORTS = 100
-
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
     with atomic(path) as file:
@@ -25,13 +23,13 @@ def read_arrays(path: Path) -> Chunk:
         return dict(arrays)
 
 
-def write_chunk(job: Job, simulator: Callable[[Job], Callable[[range], Chunk]]) -> None:
-    """Simulate the replicates that the job's wildcards name."""
+def write_chunk(job: Job, simulator: Callable[[Job], Callable[[range], Chunk]], step: int) -> None:
+    """Simulate the replicates that the job's wildcards name, with word of the progress after each `step` of them."""
     source, simulate = _source(job), simulator(job)
     first, last = (int(job.params["wildcards"][name]) for name in ("first", "last"))
     parts = []
-    for start in range(first, last + 1, _BETWEEN_REPORTS):
-        parts.append(simulate(range(start, min(start + _BETWEEN_REPORTS, last + 1))))
+    for start in range(first, last + 1, step):
+        parts.append(simulate(range(start, min(start + step, last + 1))))
         job.progress(f"replicates {start:,} to {parts[-1]['replicate'][-1]:,}")
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     write_arrays(job.output("chunk"), arrays | {"source": np.array(source)})
@@ -53,8 +51,10 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    """Only an empty cell is missing: `null` is the name of a hypothesis."""
-    return pd.read_csv(path, keep_default_na=False, na_values=[""], float_precision="round_trip")
+    """Only an empty cell is missing: `null` is the name of an effect. An analysis may be called `1`."""
+    options: dict[str, Any] = {"keep_default_na": False, "na_values": [""], "float_precision": "round_trip"}
+    table: pd.DataFrame = pd.read_csv(path, converters={"analysis": lambda name: name.removeprefix("'")}, **options)
+    return table
 
 
 def _source(job: Job) -> str:

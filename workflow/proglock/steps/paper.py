@@ -20,7 +20,7 @@ def train_paper_score(job: Job) -> None:
 
 
 def simulate_paper_chunk(job: Job) -> None:
-    write_chunk(job, _simulator)
+    write_chunk(job, _simulator, paper.REPLICATES_AT_ONCE)
 
 
 def tabulate_paper(job: Job) -> None:

@@ -5,6 +5,7 @@ import math
 from proglock.study.paths import SIMULATION
 
 SUMMARY = f"{SIMULATION}/summary.csv"
+LOOKS = f"{SIMULATION}/looks.csv"
 SETUP = f"{SIMULATION}/setup.json"
 REPORT_HTML = f"{SIMULATION}/report.html"
 REPORT_PDF = f"{SIMULATION}/report.pdf"

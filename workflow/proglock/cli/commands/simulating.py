@@ -14,7 +14,7 @@ from proglock.cli.options import cores_option, study_argument
 )
 @click.option(
     "--replicates",
-    type=click.IntRange(2, 1_000_000),
+    type=click.IntRange(2, 200_000),
     metavar="N",
     help="Simulated trials for each scenario; 10,000 unless study.yaml says otherwise.",
 )
