@@ -88,7 +88,9 @@ def simulate_study(study: Path, replicates: int | None, cores: int, profile: Pat
     from proglock.steps.chunks import read_table
 
     found, scheme = Characteristics(plan, read_table(study / simulation_paths.SUMMARY)), plan.randomization.scheme
-    click.echo(f"\nAnalysis {plan.primary.name}, {found.replicates:,} replicates. Randomization: {SCHEMES[scheme].lower()}.\n")
+    click.echo(
+        f"\nAnalysis {plan.primary.name}, {found.replicates:,} replicates. Randomization: {SCHEMES[scheme].lower()}.\n"
+    )
     rows = ((title, *rates(found.cell(plan.primary.name, name, scheme))) for name, title in SCENARIOS.items())
     print_table(("Scenario", *RATES_HEADER), rows)
     click.echo()

@@ -209,7 +209,13 @@ def _stopping_table(found: Characteristics) -> Table:
 
     return Table(
         "If the trial stops at its first rejection",
-        ("Randomization", "Mean events,\nunadjusted", "Mean events,\nadjusted", "Bias,\nadjusted", "Coverage,\nadjusted"),
+        (
+            "Randomization",
+            "Mean events,\nunadjusted",
+            "Mean events,\nadjusted",
+            "Bias,\nadjusted",
+            "Coverage,\nadjusted",
+        ),
         found.by_scenario(found.plan.primary.name, cells),
         "lrrrr",
         f"Analysis {found.plan.primary.name}, under the treatment effect.",

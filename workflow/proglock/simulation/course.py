@@ -19,7 +19,9 @@ class Look:
     events: Integers  # those that count towards the look; fewer than planned if the trial never has so many
 
 
-def looks(entry: Floats, failure: Floats, censoring: Floats, events: Sequence[int], horizon: float | None) -> list[Look]:
+def looks(
+    entry: Floats, failure: Floats, censoring: Floats, events: Sequence[int], horizon: float | None
+) -> list[Look]:
     """Cut each trial at its `events[k]`-th event within the horizon, or if there is none, when follow-up has ended.
 
     All arrays are [trial, subject], in order of entry. `censoring` is finite.

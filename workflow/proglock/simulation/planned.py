@@ -116,7 +116,9 @@ class PlannedTrial:
         events          [replicate, scenario, scheme, effect, look]
         """
         step = max(1, _SUBJECTS_AT_ONCE // self.setup.subjects)
-        parts = [self._analyse(self.draw(replicates[first : first + step])) for first in range(0, len(replicates), step)]
+        parts = [
+            self._analyse(self.draw(replicates[first : first + step])) for first in range(0, len(replicates), step)
+        ]
         results = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return {"replicate": np.array(replicates), **results}
 

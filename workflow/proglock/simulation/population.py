@@ -73,7 +73,9 @@ def populate(time: Floats, event: Flags, score: Floats, strata: Integers, genera
         failures.append(failure)
         censorings.append(censoring)
     subject = np.concatenate(subjects)
-    return Population(subject, strata[subject], np.concatenate(failures), np.concatenate(censorings), prognosis[subject])
+    return Population(
+        subject, strata[subject], np.concatenate(failures), np.concatenate(censorings), prognosis[subject]
+    )
 
 
 def _cox_coefficient(time: Floats, event: Flags, x: Floats, groups: list[Integers]) -> float:

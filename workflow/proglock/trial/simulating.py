@@ -69,7 +69,9 @@ def planned_trial(
     )
     trial = PlannedTrial(setup, population, baseline)
     _require_schemes(trial)
-    return trial if settings["delay"] else PlannedTrial(replace(setup, delay=_default_delay(trial)), population, baseline)
+    return (
+        trial if settings["delay"] else PlannedTrial(replace(setup, delay=_default_delay(trial)), population, baseline)
+    )
 
 
 def _analyses(
