@@ -1,6 +1,6 @@
 """Each variable's source and derivation, and each result's data and method. Every document takes them from here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from proglock.documents import numbers, wording
@@ -11,6 +11,8 @@ from proglock.trial.completion import fill_methods
 from proglock.trial.results import Result
 
 _METHOD = "Log-rank test and unconditional hazard ratio, Breslow ties."
+_COPIED = "As collected"
+_BY_FILE = " Or, by file: "
 _ROLES = {ID: "Subject identifier", ARM: "Planned arm", TIME: "Follow-up time", EVENT: "Event"}
 
 
@@ -24,6 +26,10 @@ class Variable:
     derivations: dict[str, str]  # By cohort, how the value comes from that column.
     imputation: str | None = None  # How gaps in the trial are filled.
 
+    def is_copied(self, cohort: str) -> bool:
+        """Whether the values are those of the source's column, unconverted."""
+        return all(part.startswith(_COPIED) for part in self.derivations[cohort].split(_BY_FILE))
+
 
 @dataclass(frozen=True)
 class ResultDefinition:
@@ -32,6 +38,7 @@ class ResultDefinition:
     adjusted: Result
     selection: str
     method: str
+    unadjusted_method: str
 
 
 def variables(findings: Findings) -> list[Variable]:
@@ -47,16 +54,16 @@ def variables(findings: Findings) -> list[Variable]:
         for cohort, found in texts.items():
             for source in sources[cohort]:
                 if name == ID:
-                    found.append(f"With {source.id_prefix} put before it." if source.id_prefix else "As collected.")
+                    found.append(f"With {source.id_prefix} put before it." if source.id_prefix else f"{_COPIED}.")
                 elif name == ARM:
-                    found.append(f"As collected; {plan.control} is the reference.")
+                    found.append(f"{_COPIED}; {plan.control} is the reference.")
                 elif name == TIME:
                     found.append(_conversion(Column(source.time, source.time_factor), None))
                 elif name == EVENT:
                     found.append(f"{wording.event_coding(source)}.")
                 else:
                     found.append(_conversion(source.columns[name], plan.covariates[name]))
-        return {cohort: " Or, by file: ".join(dict.fromkeys(found)) for cohort, found in texts.items()}
+        return {cohort: _BY_FILE.join(dict.fromkeys(found)) for cohort, found in texts.items()}
 
     arms = tuple(arm["arm"] for arm in findings.description["arms"])
     described = [
@@ -76,6 +83,11 @@ def variables(findings: Findings) -> list[Variable]:
     return [*described, Variable(SCORE, findings.label(SCORE), "number", None, origins(SCORE), {"trial": derivation})]
 
 
+def imputed_by(variable: Variable, cohort: str) -> str:
+    method = variable.imputation if cohort == "trial" else "missForest within the external cohort"
+    return f"{method}, which sees neither arms nor outcomes"
+
+
 def result_definitions(findings: Findings) -> list[ResultDefinition]:
     plan = findings.plan
     definitions = []
@@ -87,7 +99,8 @@ def result_definitions(findings: Findings) -> list[ResultDefinition]:
                 )
                 selection = f"The arm is {treatment} or {plan.control}{subgroup}."
                 method = f"{_METHOD} {wording.analysis_in_words(plan, analysis)}"
-                definitions.append(ResultDefinition(analysis, unadjusted, adjusted, selection, method))
+                plain = f"{_METHOD} {wording.analysis_in_words(plan, replace(analysis, adjust=()))}"
+                definitions.append(ResultDefinition(analysis, unadjusted, adjusted, selection, method, plain))
     return definitions
 
 
@@ -130,7 +143,7 @@ def result_table(findings: Findings) -> Table:
 def _conversion(column: Column, covariate: Covariate | None) -> str:
     if column.recode:
         return f"Recoded: {', '.join(f'{value} to {level}' for value, level in sorted(column.recode.items()))}."
-    text = f"Multiplied by {numbers.plain(column.factor, 12)}" if column.factor != 1 else "As collected"
+    text = f"Multiplied by {numbers.plain(column.factor, 12)}" if column.factor != 1 else _COPIED
     bounds = (("at least", covariate.min), ("at most", covariate.max)) if covariate else ()
     limits = [f"{word} {numbers.plain(bound, 12)}" for word, bound in bounds if bound is not None]
     return f"{text}; must be {' and '.join(limits)}." if limits else f"{text}."

@@ -1,0 +1,63 @@
+"""The checks that packaging runs on its own files. The reviewer's guide lists them, and no others."""
+
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from proglock.audit.checks import Check
+from proglock.files import files_under
+from proglock.submission import layout, spelling
+from proglock.submission.datasets import Dataset
+from proglock.submission.define_checks import Define
+from proglock.submission.transport import read_xpt
+
+_VERSION_5 = b"HEADER RECORD*******LIBRARY HEADER RECORD!!!!!!!"
+
+
+def package_checks(root: Path, datasets: list[Dataset], files: Collection[str]) -> list[Check]:
+    """`files` are all that the package will hold; the guide itself is still to be written."""
+    define = Define(root / layout.DEFINE_XML)
+    found = {
+        "Each transport file is version 5, in ASCII, and within that version's limits on names, labels and values": [
+            problem for dataset in datasets for problem in _limit_problems(root, dataset)
+        ],
+        "Each value, read back from its transport file, is exactly the one that was analysed": [
+            problem for dataset in datasets for problem in _value_problems(root, dataset)
+        ],
+        "define.xml is valid against the XML schemas of Define-XML 2.1 and ARM 1.0": define.schema_problems(),
+        "Every OID in define.xml is defined once, and every reference to one resolves": define.reference_problems(),
+        "Every file that define.xml refers to is in the package": define.file_problems([Path(layout.GUIDE).name]),
+        "Variables, order, types, lengths, labels, code lists and keys agree between define.xml and the data": (
+            define.dataset_problems()
+        ),
+        "File names have lower-case letters, digits, hyphens and one period, and at most 64 characters": [
+            f"{path} is not a legal name" for path in files if not layout.is_legal(path)
+        ],
+        "Every program is ASCII text": [
+            f"{path} is not ASCII"
+            for path in files_under(root, layout.PROGRAMS)
+            if not (root / path).read_bytes().isascii()
+        ],
+    }
+    return [Check(number, title, problems) for number, (title, problems) in enumerate(found.items(), start=1)]
+
+
+def _limit_problems(root: Path, dataset: Dataset) -> Iterator[str]:
+    path = root / layout.dataset_file(dataset.name)
+    with path.open("rb") as file:
+        if file.read(len(_VERSION_5)) != _VERSION_5:
+            yield f"{path.name} is not version 5"
+    frame, header = read_xpt(path)
+    for name, label in header.column_names_to_labels.items():
+        text = frame[name].tolist() if header.readstat_variable_types[name] == "string" else []
+        limits = (([name], spelling.NAME_LENGTH), ([label], spelling.LABEL_LENGTH), (text, spelling.VALUE_LENGTH))
+        if not all(item.isascii() and len(item) <= limit for items, limit in limits for item in items):
+            yield f"{path.name}: {name} has a name, label or value that is too long or not ASCII"
+
+
+def _value_problems(root: Path, dataset: Dataset) -> Iterator[str]:
+    meant, (read, _) = dataset.frame(), read_xpt(root / layout.dataset_file(dataset.name))
+    for field in dataset.fields:
+        if field.name not in read or not np.array_equal(read[field.name], meant[field.name], field.type != "text"):
+            yield f"{dataset.name}.{field.name} does not come back from its transport file as it was written"

@@ -1,0 +1,33 @@
+"""What the sponsor says in the `submission` section of study.yaml."""
+
+from typing import Any
+
+from proglock.errors import InputError, list_problems
+from proglock.study import paths
+from proglock.study.plan import Plan
+from proglock.study.schema import nearest
+
+RESERVED = ("STUDYID", "USUBJID", "TRT01P", "TRTP", "PARAMCD", "PARAM", "AVAL", "CNSR", "SCORE", "SRCORD")
+_TEXTS = ("sponsor", "protocol", "design", "source_data", "external_data", "conformance")
+
+
+def texts(plan: Plan) -> dict[str, Any]:
+    """The parts of the reviewer's guide that only the sponsor can write. One that is missing is empty."""
+    return {key: (plan.section("submission") or {}).get(key) for key in _TEXTS}
+
+
+def chosen_names(plan: Plan) -> dict[str, dict[str, str | None]]:
+    """`submission.variables`, once it is known to fit the plan."""
+    chosen: dict[str, dict[str, str | None]] = (plan.section("submission") or {}).get("variables", {})
+    problems = []
+    taken: list[str | None] = [*RESERVED]
+    for covariate, choice in sorted(chosen.items()):
+        key = f"submission.variables.{covariate}"
+        if covariate not in plan.covariates:
+            problems.append(f"{key} is not a covariate.{nearest(covariate, plan.covariates)}")
+        if choice["name"] and choice["name"] in taken:
+            problems.append(f"{key}.name is {choice['name']}, which another variable has. Choose another name.")
+        taken.append(choice["name"])
+    if problems:
+        raise InputError(list_problems(paths.STUDY_FILE, problems))
+    return chosen
