@@ -50,7 +50,7 @@ def rates_figure(rows: pd.DataFrame, alpha: float, power: float) -> str:
         places[scenario, scheme] = len(places) + len(headings)
     lines = len(places) + len(headings)
     with canvas(0.9 + 0.19 * lines) as figure:
-        panels = figure.subplots(1, 2, sharey=True)
+        panels = figure.subplots(1, 2, sharey=True, gridspec_kw={"wspace": 0.06})
         for panel, effect, target, name in zip(
             panels, ("null", "efficacy"), (alpha, power), ("Type I error (%)", "Power (%)"), strict=True
         ):

@@ -69,13 +69,13 @@ class Characteristics:
         efficacy, goal = self.planned("efficacy", "adjusted"), design["assumptions"]["power"]
         if efficacy["rejection_rate"] < goal - self.margin(goal):
             found.append(
-                f"The power as planned is {percent(efficacy['rejection_rate'])}, short of the design's {percent(goal)}; "
+                f"The power as planned is {percent(efficacy['rejection_rate'])}, below the design's {percent(goal)}; "
                 f"{percent(efficacy['short_of_events'], 0)} of these trials never have the planned events."
             )
         if missing := summary["not_estimable"].max():
             found.append(
-                f"In up to {missing:,} of {self.replicates:,} trials a look gave no test or no estimate. A missing test "
-                "counts as no rejection; a missing estimate is left out of bias and coverage."
+                f"In up to {missing:,} of {self.replicates:,} trials a look gave no test or no estimate. A missing "
+                "test counts as no rejection; a missing estimate is left out of bias and coverage."
             )
         if invented := described["invented_covariates"]:
             found.append(
@@ -173,8 +173,8 @@ def _tables(found: Characteristics, analysis: str) -> list[Table]:
             "lrrrrrrrr",
             context,
             [
-                "At the final look of every trial, and under the treatment effect but for the last column. Bias, SE and "
-                "SD are of the log hazard ratio; SE, SD and the last column are adjusted. Monte Carlo standard errors "
+                "At the final look of every trial, and under the treatment effect but for the last column. Bias, SE "
+                "and SD are of the log HR; SE, SD and the last column are adjusted. Monte Carlo standard errors "
                 f"are at most {fixed(error('bias', 'efficacy'), 4)} for a bias and "
                 f"{percent(max(error('coverage', effect) for effect in ('null', 'efficacy')), 2)} for a coverage."
             ],
@@ -211,16 +211,16 @@ def _stopping_table(found: Characteristics) -> Table:
         "If the trial stops at its first rejection",
         (
             "Randomization",
-            "Mean events,\nunadjusted",
-            "Mean events,\nadjusted",
+            "Events,\nunadjusted",
+            "Events,\nadjusted",
             "Bias,\nadjusted",
             "Coverage,\nadjusted",
         ),
         found.by_scenario(found.plan.primary.name, cells),
         "lrrrr",
-        f"Analysis {found.plan.primary.name}, under the treatment effect.",
+        f"Analysis {found.plan.primary.name}, under the treatment effect; mean events at the stop.",
         [
-            "The estimate and interval are the ordinary ones, with no correction for stopping. Trials stop early when "
-            "the effect looks large, so the estimate overstates it, with or without adjustment."
+            "The estimate and interval are the ordinary ones, with no correction for stopping. Trials stop early "
+            "when the effect looks large, so the estimate overstates it, with or without adjustment."
         ],
     )

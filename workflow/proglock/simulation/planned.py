@@ -168,7 +168,7 @@ class PlannedTrial:
         return self.follow(world, draws, treated, [events])[0], treated, self.members(world, draws.member)
 
     def true_log_hr(self) -> Floats:
-        """By [scenario, effect, analysis]: the design's where it holds, else the unadjusted estimate of a large trial."""
+        """By [scenario, effect, analysis]: the design's where it holds, else a large trial's unadjusted estimate."""
         truth = np.empty((len(SCENARIOS), len(EFFECTS), len(self.setup.analyses)))
         for world, cells in self.cells.items():
             exact = [world.hazard_ratio == 1 or (a.proportional and not world.delay) for a in self.setup.analyses]

@@ -30,7 +30,7 @@ def summary_table(results: Chunk, setup: Setup, true_log_hr: Floats) -> pd.DataF
         log_hr, se, z = (results[name][:, s, r, e, :, a, m] for name in ("log_hr", "se", "z"))
         events, truth = results["events"][:, s, r, e], float(true_log_hr[s, e, a])
         crossed = crossings(z, events, setup)
-        rejected = crossed.any(axis=1)
+        rejected = np.logical_or.reduce(crossed, axis=1)
         stop = np.arange(len(z)), np.where(rejected, crossed.argmax(axis=1), -1)
         estimates = {
             "rejection_rate": mean(rejected),
@@ -55,7 +55,7 @@ def looks_table(results: Chunk, setup: Setup) -> pd.DataFrame:
     for labels, (s, r, e, a, m) in _cells(setup):
         crossed = crossings(results["z"][:, s, r, e, :, a, m], results["events"][:, s, r, e], setup)
         for k, (events, boundary) in enumerate(zip(setup.events, setup.boundaries, strict=True)):
-            rate = with_errors({"rejection_rate": mean(crossed[:, : k + 1].any(axis=1))})
+            rate = with_errors({"rejection_rate": mean(np.logical_or.accumulate(crossed, axis=1)[:, k])})
             rows.append(labels | {"look": k + 1, "events": events, "boundary": boundary} | rate)
     return pd.DataFrame(rows)
 

@@ -32,9 +32,10 @@ class Population:
     prognosis: Floats  # the normal rank of the score; higher is worse
 
     def shifted(self, shift: float) -> Integers:
-        """Members drawn in proportion to exp(shift × prognosis), which moves the mean of a standard normal by `shift`."""
+        """Members drawn in proportion to exp(shift × prognosis), which moves a standard normal by `shift`."""
         weight = np.cumsum(np.exp(shift * self.prognosis))
-        return np.searchsorted(weight, _midpoints(len(weight)) * weight[-1])
+        members: Integers = np.searchsorted(weight, _midpoints(len(weight)) * weight[-1])
+        return members
 
     def treated_failure(self, members: Integers, hazard_ratio: float, delay: float = 0.0) -> Floats:
         """The times under treatment of these members, given in order. Each keeps its rank in its stratum.
@@ -56,11 +57,12 @@ class Population:
         """A time from the external censoring distribution of each member's stratum."""
         sizes = np.bincount(self.stratum)
         first, stratum = np.cumsum(sizes) - sizes, self.stratum[members]
-        return self.censoring[first[stratum] + (uniforms * sizes[stratum]).astype(np.int64)]
+        places: Integers = first[stratum] + (uniforms * sizes[stratum]).astype(np.int64)
+        return self.censoring[places]
 
 
 def populate(time: Floats, event: Flags, score: Floats, strata: Integers, generator: np.random.Generator) -> Population:
-    """Copies of a subject with an event fail when it did. Those of a censored one live on by a Cox model in the score."""
+    """Copies of a subject with an event fail when it did. Censored ones live on by a Cox model in the score."""
     copies = math.ceil(MEMBERS / len(time))
     prognosis = ndtri((rankdata(score) - 0.5) / len(score))
     groups = stratum_rows(strata, len(time))

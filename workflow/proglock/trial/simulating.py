@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from proglock.arrays import Floats
 from proglock.errors import InputError
 from proglock.inference.comparison import Comparison, comparison
 from proglock.simulation.planned import Analysis, Baseline, PlannedTrial, Setup
@@ -77,7 +78,8 @@ def planned_trial(
 def _analyses(
     plan: Plan, members: pd.DataFrame, own_strata: Sequence[str], invented: Sequence[str]
 ) -> tuple[list[Analysis], Baseline]:
-    analyses, strata, columns = [], [], {}
+    analyses, strata = [], []
+    columns: dict[str, Floats] = {}
     for analysis in plan.analyses:
         data = _encoded(members, [name for name in analysis.adjust if name != SCORE], analysis.strata)
         columns |= dict(zip(data.names, data.covariates, strict=True))
@@ -114,8 +116,8 @@ def _require_schemes(trial: PlannedTrial) -> None:
             trial.randomize(scheme, np.zeros((1, 1), np.int64), np.zeros((1, 1)))
         except InputError as error:
             raise InputError(
-                f"The scheme {scheme} cannot be simulated: {error}. See design.allocation and randomization.block_size, "
-                "or leave the scheme out of simulation.randomization."
+                f"The scheme {scheme} cannot be simulated: {error}. See design.allocation and "
+                "randomization.block_size, or leave the scheme out of simulation.randomization."
             ) from None
 
 
