@@ -59,6 +59,7 @@ FORMS = {
         lambda: as_csv(pbc_text().apply(lambda c: c.str.replace(r"^(\d+)$", r"\1.0", regex=True))),
         "1.0 as 1",
     ),
+    "exponents": (lambda: as_csv(pbc_text().replace({"0": "0E+00", "0.5": "5E-01", "1.1": "1.1e+00"})), "5E-01 as 0.5"),
     "cells as formulas": (lambda: as_csv(pbc_text().assign(id='="' + pbc_text()["id"] + '"')), '="text"'),
     "spaced thousands": (lambda: as_csv().replace(",4500,", ",4\u202f500,"), "time has thousands separators"),
     "events as words": (lambda: as_csv(pbc_text().replace({"death": {"0": "No", "1": "TRUE"}})), "No is 0, TRUE is 1"),

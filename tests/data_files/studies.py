@@ -1,5 +1,6 @@
 """Small studies on the PBC data, and writers of each file format."""
 
+import copy
 import json
 from functools import cache
 from pathlib import Path
@@ -18,7 +19,10 @@ from proglock.study.loading import load_plan, parse_plan
 
 PBC = EXAMPLES / "pbc"
 SAS7BDAT = Path(__file__).parent / "fixtures" / "pbc-trial.sas7bdat"
+FORMATS = ["t.csv", "t.tsv", "t.xpt", "v8.xpt", "t.json", "t.ndjson", "t.parquet", "t.xlsx"]
 BILIRUBIN = "Bilirubine sérique"
+_EXAMPLE = yaml.safe_load((PBC / "study.yaml").read_text(encoding="utf-8"))
+_EXAMPLE["model"]["num_trees"] = 50  # As in the study that the fixture `originals` runs.
 
 
 def pbc(name="trial"):
@@ -27,6 +31,9 @@ def pbc(name="trial"):
 
 def pbc_text(name="trial"):
     return pd.read_csv(PBC / "data" / f"{name}.csv", dtype=str, keep_default_na=False)
+
+
+_parsed = cache(parse_plan)
 
 
 @cache
@@ -88,7 +95,7 @@ class Study:
 
     def __init__(self, folder):
         self.folder = folder
-        self.document = yaml.safe_load((PBC / "study.yaml").read_text(encoding="utf-8"))
+        self.document = copy.deepcopy(_EXAMPLE)
         (folder / "data").mkdir(parents=True)
         for side in ("external", "trial"):
             self.put((PBC / "data" / f"{side}.csv").read_bytes(), f"{side}.csv", side)
@@ -105,13 +112,17 @@ class Study:
             self.document[side] = {key: value for key, value in merged.items() if value is not None}
         return path
 
+    def adopt(self, folder):
+        """Take another study's file for this one's."""
+        self.document = yaml.safe_load((folder / "study.yaml").read_text(encoding="utf-8"))
+
     def save(self):
-        text = yaml.safe_dump(self.document, allow_unicode=True).encode()
+        text = json.dumps(self.document, ensure_ascii=False).encode()
         (self.folder / "study.yaml").write_bytes(text)
         return text
 
     def plan(self):
-        return parse_plan(self.save())
+        return _parsed(self.save())
 
     def external(self):
         return load_external(self.plan(), self.folder)
@@ -124,10 +135,15 @@ class Study:
         return load_trial(plan, self.folder, load_external(plan, self.folder).frame)
 
     def refusal(self):
+        """Why the study is refused. Only changed external data are read again, to save time."""
         with pytest.raises(InputError) as refused:
-            self.both()
+            self.trial() if self.document["external"] == _EXAMPLE["external"] else self.both()
         assert self.folder.name not in str(refused.value)
         return str(refused.value)
+
+
+def put_trial(study, name):
+    return study.put(SAS7BDAT.read_bytes() if name.endswith("sas7bdat") else pbc(), name)
 
 
 def said(sentences):

@@ -4,46 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import proglock
-from data_files.adam_studies import FOUR_ARM, PILOT, pbc_adam, put_adam, put_four_arm, put_pilot
+from data_files.adam_studies import pbc_adam, put_adam
 from data_files.studies import assert_clean, assert_flow_adds_up, clean, said
-from locations import needs_adam
 from proglock.data.loading import raw_values
-
-
-def assert_fits(frame, expected, strata):
-    control, *treatments = frame[".arm"].cat.categories
-    assert set(treatments) == set(expected)
-    for arm, values in expected.items():
-        fit = proglock.hazard_ratio(
-            frame,
-            time=".time",
-            event=".event",
-            arm=".arm",
-            control=control,
-            treatment=arm,
-            covariates=[],
-            strata=strata,
-        )
-        assert (fit.n, fit.events, fit.log_hr, fit.se) == pytest.approx(values, abs=1e-6)
-
-
-@needs_adam
-def test_pilot_study_matches_coxph_in_all_three_formats(study):
-    trials = []
-    for suffix in ("xpt", "json", "ndjson"):
-        put_pilot(study, suffix)
-        trials.append(study.both())
-        pd.testing.assert_frame_equal(trials[-1].frame, trials[0].frame, check_exact=True)
-        assert trials[-1].record.labels[".time"] == "Analysis Value"
-    assert trials[0].frame[".event"].sum() == 152
-    assert_fits(trials[0].frame, PILOT, [])
-
-
-@needs_adam
-def test_four_arm_study_matches_stratified_coxph(study):
-    put_four_arm(study)
-    assert_fits(study.both().frame, FOUR_ARM, ["STR01", "STR02"])
 
 
 @pytest.mark.parametrize("suffix", ["xpt", "csv", "ndjson"])

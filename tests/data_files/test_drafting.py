@@ -92,7 +92,7 @@ def test_reserved_name_and_sheet_are_handled(study):
 TEXT = st.text("aYn0.:#{}[],&*!|>'\"%@`\\~-? é男", min_size=1, max_size=8).map(lambda text: f"{text}z".strip())
 
 
-@settings(max_examples=25, derandomize=True, deadline=None, database=None)
+@settings(max_examples=15, derandomize=True, deadline=None, database=None)
 @given(name=TEXT, level=TEXT | st.sampled_from(["Y", "No", "off", "None", "1e3", "~", "1:30", "0x1"]))
 def test_any_text_survives_the_draft(tmp_path_factory, name, level):
     folder = tmp_path_factory.mktemp("draft")

@@ -11,14 +11,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from data_files.studies import BILIRUBIN, SAS7BDAT, assert_clean, dataset_json, pbc, pbc_text, said
+from data_files.studies import BILIRUBIN, FORMATS, assert_clean, dataset_json, pbc, pbc_text, put_trial, said
 from proglock.data.loading import raw_values, read_table
-
-FORMATS = ["t.csv", "t.tsv", "t.xpt", "v8.xpt", "t.json", "t.ndjson", "t.parquet", "t.xlsx"]
-
-
-def put_trial(study, name):
-    return study.put(SAS7BDAT.read_bytes() if name.endswith("sas7bdat") else pbc(), name)
 
 
 def test_csv_gives_the_values_that_pandas_reads(study):
@@ -29,16 +23,6 @@ def test_csv_gives_the_values_that_pandas_reads(study):
     assert frame[".event"].tolist() == (expected["death"] == 1).tolist()
     for ours, theirs in {".time": "time", "bili": "bili", "platelet": "platelet", "edema": "edema"}.items():
         np.testing.assert_array_equal(frame[ours].astype(float), expected[theirs])
-
-
-@pytest.mark.parametrize("name", [*FORMATS, "t.sas7bdat"])
-def test_trial_is_the_same_in_every_format(study, name):
-    put_trial(study, name)
-    trial = study.trial()
-    assert_clean(trial)
-    assert trial.record.warnings == []
-    assert trial.record.labels == ({} if name[-3:] in ("csv", "tsv", "lsx") else {"bili": BILIRUBIN})
-    assert trial.record.origins["bili"] == f"data/{name}: bili"
 
 
 @pytest.mark.parametrize("name", FORMATS)

@@ -1,21 +1,9 @@
 """Files as people save them read like clean ones; where two readings are possible, neither is chosen."""
 
-import re
-
 import pytest
 
-from data_files.forms import FORMS, as_csv, with_commas
+from data_files.forms import as_csv, with_commas
 from data_files.studies import assert_clean, pbc_text, said
-
-
-@pytest.mark.parametrize("form", FORMS)
-def test_form_gives_the_clean_frame_and_is_recorded(study, form):
-    content, reading = FORMS[form]
-    study.put(content())
-    trial = study.trial()
-    assert_clean(trial)
-    assert re.search(reading, said(trial.record.readings))
-    assert trial.record.warnings == []
 
 
 def with_cell(column, text, **options):
@@ -67,6 +55,19 @@ def test_point_in_a_semicolon_file_of_whole_numbers_is_ambiguous(study):
     whole = pbc_text().assign(age="50", bili="1", albumin="3", protime="10")
     study.put(as_csv(whole, sep=";").replace(";4500;", ";4.500;"))
     assert "may be 4500 or 4.500" in study.refusal()
+
+
+def test_point_is_ambiguous_where_no_cell_shows_the_decimal_mark(study):
+    whole = pbc_text().assign(age="50", bili="1", albumin="3", protime="10")
+    study.put(as_csv(whole, sep="\t").replace("\t4500\t", "\t4.500\t"))
+    assert "may be 4500 or 4.500" in study.refusal()
+    study.put(as_csv(whole.assign(bili="1.125")))
+    assert study.trial().frame["bili"][1] == 1.125
+
+
+def test_stray_byte_in_utf8_is_refused_with_its_row(study):
+    study.put(as_csv().replace("D-penicillamine", "Médicament").encode().replace(b"\n2,M\xc3\xa9", b"\n2,M\xe9"))
+    assert "row 3 has a character that is not UTF-8" in study.refusal()
 
 
 def test_headers_that_differ_only_in_case_are_refused_where_used(study):

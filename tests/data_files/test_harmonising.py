@@ -104,6 +104,24 @@ def test_missing_status_code_is_not_censored(study):
     assert "subject 2: death is missing" in study.refusal()
 
 
+def test_flags_that_are_y_or_blank_can_be_declared(study):
+    flags = pbc().replace({"sex": {"f": ""}}).assign(death=pbc()["death"].map({0: "", 1: "Y"}))
+    study.put(flags)
+    assert 'If a blank means no event, write `event: {column: death, values: [...], censored: [""]}`' in study.refusal()
+    study.document["covariates"]["sex"]["recode"] = {"": "f"}
+    study.put(flags, event={"column": "death", "values": ["Y"], "censored": [""]})
+    trial = study.trial()
+    assert_clean(trial)
+    assert "sex is read with blank as f" in said(trial.record.readings)
+
+
+def test_blanks_that_would_leave_only_events_raise_a_warning(study):
+    study.put(pbc("external").replace({"death": {0: np.nan}}), "e.csv", "external")
+    assert "70 of 106 subjects lack a time or an event status" in said(study.external().record.warnings)
+    study.document["external"]["event"] = {"column": "death", "values": [1], "censored": [""]}
+    assert_clean(study.external(), "external")
+
+
 def test_event_column_declared_as_censoring_raises_a_warning(study):
     study.put(pbc(), event=None, censor="death")
     trial = study.trial()

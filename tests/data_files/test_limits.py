@@ -3,6 +3,7 @@
 import json
 import tracemalloc
 import zipfile
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from data_files.studies import dataset_json, pbc
+from data_files.studies import SAS7BDAT, dataset_json, pbc
 from proglock.data import limits
+from studies import proglock
 
 
 def test_two_thousand_columns_and_five_hundred_predictors_are_read(study):
@@ -34,6 +36,23 @@ def test_each_format_keeps_each_limit(study, monkeypatch, name, limit, value, wo
     message = study.refusal()
     assert message.startswith(f"data/{name}")
     assert f"{words}, the limit" in message or f"{words} in use, the limit" in message
+
+
+def test_sas7bdat_keeps_the_limit_once_decompressed(study, monkeypatch):
+    """The file is made to declare ten times its rows, as much as compression could hide."""
+    content = SAS7BDAT.read_bytes()
+    study.put(content.replace((312).to_bytes(8, "little"), (3120).to_bytes(8, "little")), "t.sas7bdat")
+    monkeypatch.setattr(limits, "MAX_BYTES", 2 * len(content))
+    assert "is, once decompressed, larger than" in study.refusal()
+
+
+def test_command_refuses_ten_gigabytes_of_text_under_a_cap_of_one(study):
+    resource = pytest.importorskip("resource")
+    repeated_text(study.put(b"", "t.parquet"))
+    study.save()
+    threads = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
+    cap = partial(resource.setrlimit, resource.RLIMIT_DATA, (2**30, 2**30))
+    assert "larger than 512 MiB, the limit" in proglock("check", study.folder, status=2, env=threads, preexec_fn=cap)
 
 
 def many_rows(path):
@@ -81,7 +100,6 @@ def overstated_json(path):
         ("t.csv", sparse_giant, "larger than 4,096 MiB"),
         ("t.xlsx", compressed_workbook, "100-fold"),
         ("t.xlsx", workbook_with_entities, "XML entities"),
-        ("t.parquet", repeated_text, "a column whose text is larger"),
         ("t.json", deep_json, "cannot be read as Dataset-JSON"),
         ("t.ndjson", overstated_json, "more than 5,000,000 rows"),
     ],

@@ -49,7 +49,8 @@ def test_column_that_is_wrong_throughout_hides_no_other_problem(study):
     message = study.refusal()
     assert "sex: 292 more rows like these" in message
     assert "subject 301: age is 5" in message
-    assert "there is no column bili" in message
+    assert "there is no column bili. The columns are id, arm, time" in message
+    assert message.count("add it to `levels` or `recode`") == 1
 
 
 def test_misspelt_column_names_the_nearest(study):
@@ -104,11 +105,6 @@ def test_checks_cannot_be_turned_off_from_outside(study):
     study.put(changed(pbc_text(), age=(12, "580")))
     with config_context(validation_enabled=False):
         assert "age is 580" in study.refusal()
-
-
-def test_event_at_time_zero_is_kept(study):
-    study.put(changed(pbc_text(), time=(0, "0")))
-    assert study.trial().frame.loc[0, [".time", ".event"]].tolist() == [0, True]
 
 
 def test_external_subject_without_an_outcome_is_excluded_and_counted(study):

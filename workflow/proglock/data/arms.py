@@ -3,11 +3,11 @@
 import difflib
 import re
 from collections import Counter
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from proglock.arrays import Flags
 from proglock.data import adam, values
 from proglock.data.cohort import Record
 from proglock.data.problems import Problems
@@ -59,26 +59,25 @@ def check_arms(
     large = [name for name in names if sizes[name] >= max(2, _TINY_SHARE * max(sizes.values()))]
     for name in names:
         if adam.unassigned(name):
-            objection = "which is no randomized arm. Leave such subjects out with `where`, such as {ITTFL: Y}"
+            objection = "which is no randomized arm"
+            remedy = "Leave such subjects out with `where`, such as {ITTFL: Y}"
         elif name in large or not sizes[name]:
             continue
         elif sizes[name] == 1 or _resembles(name, large):
-            objection = (
-                f"an arm of only {counted(sizes[name], 'subject')} beside {listed(large)}. Correct the spelling, "
-                "or confirm the arms by listing them under `trial.treatments`"
-            )
+            objection = f"an arm of only {counted(sizes[name], 'subject')} beside {listed(large)}"
+            remedy = "Correct the spelling, or confirm the arms by listing them under `trial.treatments`"
         else:
             record.warnings.append(
                 f"{place}: the arm {quoted(name)} has only {sizes[name]} subjects. If it is a slip, correct "
                 f"{cells.header}; if not, list the arms under `trial.treatments`."
             )
             continue
-        _object(cells, ids, np.asarray(arms == name), objection, problems)
+        problems.add_cells(cells, ids, np.asarray(arms == name), partial(_describe, objection), remedy)
 
 
 def _resembles(name: str, others: list[str]) -> bool:
     return bool(difflib.get_close_matches(name.casefold(), [other.casefold() for other in others], cutoff=_ALIKE))
 
 
-def _object(cells: Cells, ids: "pd.Series[str]", wrong: Flags, objection: str, problems: Problems) -> None:
-    problems.add_cells(cells, ids, wrong, lambda text: f"is {quoted(text)}, {objection}")
+def _describe(objection: str, text: str) -> str:
+    return f"is {quoted(text)}, {objection}"

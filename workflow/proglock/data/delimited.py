@@ -100,6 +100,8 @@ def _top(start: list[str], delimiter: str) -> list[Row]:
 
 def _fit(start: list[str], delimiter: str, request: Request) -> tuple[int, int, int]:
     """How well a delimiter splits the first rows: columns named, rows as wide as the header, and that width."""
+    if not any(delimiter in line for line in start):
+        return 0, 0, 0
     top = _top(start, delimiter)
     position = grid.header_position(top, request)
     if position is None or len(headers := top[position][1]) < 2:

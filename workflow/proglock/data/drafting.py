@@ -38,6 +38,7 @@ def draft_study(
         "",
         "external:",
         *_source(history),
+        *_prefix(history, current),
         "trial:",
         *(_source(current) if current else _future_trial(history)),
         *_arms(current),
@@ -126,9 +127,18 @@ def _outcome(side: Side) -> Iterator[str]:
         yield f"  event: {{column: {column}, values: [{FILL_IN}], censored: [{FILL_IN}]}}"
 
 
+def _prefix(history: Side, trial: Side | None) -> Iterator[str]:
+    """Two registers that count from 1 clash, and to mend that after the freeze takes an amendment."""
+    ids = history.roles.get(ID)
+    if trial is None and ids and ids.numbers is not None:
+        yield "  # id_prefix: ext- # turn this on now if the trial may give the same numbers to other people"
+
+
 def _future_trial(history: Side) -> Iterator[str]:
     yield "  # The file need not exist at the freeze, but its column names are frozen. These are the external ones."
     yield f"  file: {_scalar('data/trial' + Path(history.main.place).suffix)}"
+    if history.subjects:
+        yield f"  subjects: {_scalar('data/trial-subjects' + Path(history.subjects.place).suffix)}"
     yield from _where(history)
     yield from _outcome(history)
 
@@ -161,6 +171,8 @@ def _covariates_and_model(history: Side, trial: Side | None) -> Iterator[str]:
             name = _free_name(ours.cells.header, history, declared)
             declared[name] = _covariate(name, ours, theirs)
     yield "covariates: # keep only what is known before randomization; `min` and `max` catch typing slips"
+    if any("type: category" in line for line in declared.values()):
+        yield f"  # Put levels in their natural order{'' if trial else ', and add every level that the trial may hold'}."
     yield from declared.values() or [f"  {FILL_IN}: {{type: number}}"]
     spare = [v for v in trial.variables.values() if v.cells.header not in matched] if trial else []
     if trial and (spare := [v for v in spare if not trial.has_role(v) and not trial.objection(v)]):

@@ -99,7 +99,23 @@ def text_encoding(path: Path, request: Request) -> Encoding:
         for _ in codecs.iterdecode(blocks(path), "utf-8"):
             pass
         return Encoding("utf-8")
+    _refuse_stray_bytes(path, request.place)
     return code_page(path, request)
+
+
+def _refuse_stray_bytes(path: Path, place: str) -> None:
+    """A code page would garble all the sound UTF-8 around them."""
+    sound = stray = 0
+    row = 1
+    for text in codecs.iterdecode(blocks(path), "utf-8", "replace"):
+        row += 0 if stray else text.partition("\ufffd")[0].count("\n")
+        stray += text.count("\ufffd")
+        sound += len(text) - len(text.encode("ascii", "ignore")) - text.count("\ufffd")
+    if sound > 4 * stray:
+        raise InputError(
+            f"{place}, row {row} has a character that is not UTF-8, as the rest of the file is. Retype it; "
+            "if the file is cut short, export it again."
+        )
 
 
 def undecodable(request: Request, encoding: Encoding) -> InputError:

@@ -102,7 +102,8 @@ def _category(cells: Cells, levels: tuple[str, ...], recode: dict[str, str], rec
     meaning_of = values.look_up(meanings | {text: meanings[level] for text, level in recode.items()})
     positions, texts = values.distinct(cells)
     found = np.array(list(map(meaning_of, texts)), np.int64)
-    changed = sorted(f"{t} as {levels[i]}" for t, i in zip(texts, found, strict=True) if i >= 0 and t != levels[i])
+    pairs = zip(texts, found, strict=True)
+    changed = sorted(f"{text or 'blank'} as {levels[i]}" for text, i in pairs if i >= 0 and text != levels[i])
     if changed:
         record.readings.append(f"{cells.place}: {cells.header} is read with {listed(changed)}.")
     found[found == values.UNKNOWN] = len(levels)

@@ -28,7 +28,8 @@ def subject_positions(cells: Cells, ids: "pd.Series[str]", subjects: Cells, subj
         cells,
         ids,
         positions < 0,
-        lambda _: f"is not in {subjects.place}. Write it alike in both files, with the same case and leading zeros",
+        lambda _: f"is not in {subjects.place}",
+        "Write it alike in both files, with the same case and leading zeros",
     )
     problems.raise_if_any()
     return positions
@@ -45,10 +46,8 @@ def add_conflicts(ours: Cells, theirs: Cells, ids: "pd.Series[str]", problems: P
         ours,
         ids,
         differs,
-        lambda text: (
-            f"is {quoted(text)}, but {quoted(next(others))} in {theirs.place}. "
-            f"Export both files from the same data, or drop {plain(ours.header)} from one"
-        ),
+        lambda text: f"is {quoted(text)}, but {quoted(next(others))} in {theirs.place}",
+        f"Export both files from the same data, or drop {plain(ours.header)} from one",
     )
 
 

@@ -14,6 +14,7 @@ from proglock.data.harmonising import UNDECLARED, Harmonised, harmonise
 from proglock.data.leakage import check_leakage
 from proglock.data.problems import Problems
 from proglock.data.selection import Files, among, column_names, read_files, require_columns, select
+from proglock.data.status import blank_hint
 from proglock.data.table import Request, listed
 from proglock.data.validation import applied_schema, as_data, validate
 from proglock.errors import InputError, counted
@@ -21,6 +22,7 @@ from proglock.study.plan import ARM, EVENT, ID, TIME, Plan, Source
 
 MIN_EXTERNAL_SUBJECTS = 10
 _FEW_EVENTS = 20
+_MANY_EXCLUDED = 0.05
 _PREFIX_REMEDY = "If these are different people who are numbered alike, add `id_prefix: ext-` to the external source"
 
 
@@ -137,7 +139,8 @@ def _refuse_shared_subjects(data: Harmonised, others: "pd.Series[str]", where: s
         data.cells[ID],
         data.selection.ids,
         shared,
-        lambda _: f"is in {where}. A subject may be in one data set only. {_PREFIX_REMEDY}",
+        lambda _: f"is in {where}",
+        f"A subject may be in one data set only. {_PREFIX_REMEDY}",
     )
 
 
@@ -147,6 +150,12 @@ def _with_outcomes(data: Harmonised, record: Record) -> pd.DataFrame:
         record.flow.append({"kind": "excluded", "text": "Missing time or event status", "count": count})
         place, who = data.selection.files.main.place, listed(data.selection.ids[lacking].dropna(), 10)
         record.readings.append(f"{place}: Excluded for a missing time or event status: {who}.")
+        if count > _MANY_EXCLUDED * len(lacking):
+            only_events = EVENT in data.frame and not (data.frame[EVENT] == 0).any()
+            record.warnings.append(
+                f"{place}: {count:,} of {len(lacking):,} subjects lack a time or an event status, so the score does "
+                f"not learn from them{blank_hint(data.selection.files.source.status) if only_events else ''}."
+            )
     return data.frame[~lacking]
 
 

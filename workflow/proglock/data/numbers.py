@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from proglock.arrays import Flags, Floats
 from proglock.data.table import Cells, quoted
@@ -26,7 +27,7 @@ def _pattern(mark: str) -> str:
 
 
 def _full(text: "pd.Series[str]", pattern: str) -> Flags:
-    return text.str.fullmatch(f"(?:{pattern})", case=False).to_numpy(bool)
+    return np.asarray(pc.match_substring_regex(pa.array(text), f"^(?:{pattern})$"), bool)
 
 
 @dataclass(frozen=True)
@@ -60,13 +61,15 @@ class Spelling:
         readable = self.fits[mark]
         if not declared:
             # 1,234 is 1.234 only beside other decimal commas. 1.234 is 1234 only where `decimal` says so.
-            settled = shown == {mark} or (mark == "." and "," not in shown and not semicolons) or bool(self.votes)
+            # Where no cell of the file shows its mark, 4.500 beside 400 is as likely to be 4500.
+            settled = shown == {mark} or bool(self.votes)
+            settled |= not shown and not semicolons and not _full(self.texts, "[+-]?[1-9][0-9]*").any()
             doubtful = _OTHER[mark] if settled else ".,"
             readable = readable & ~_full(self.texts, f"{_THOUSANDS}[{doubtful}][0-9]{{3}}")
         digits = self.texts[readable].str.replace(f"[{_SPACES}{_OTHER[mark]}+]", "", regex=True).str.replace(",", ".")
         parsed = np.full(len(self.texts), np.nan)
         parsed[readable] = pa.array(digits).cast(pa.float64()).to_numpy(zero_copy_only=False)
-        absent = _full(self.texts, f"{MISSING_MARK}|none")
+        absent = _full(self.texts, f"(?i){MISSING_MARK}|none")
         values = np.where(np.isnan(stored), parsed[self.positions], stored) + 0.0
         refused = ~(readable | absent)[self.positions] | np.isinf(values)
         readings = []
@@ -82,20 +85,29 @@ def shown_marks(spellings: Iterable[Spelling]) -> set[str]:
 
 
 def _explain(mark: str, declared: bool) -> Callable[[str], str]:
+    told = set()
+
     def explain(text: str) -> str:
-        start = f"is {quoted(text)}"
-        if not declared and (parts := re.fullmatch(f"({_THOUSANDS})([.,])([0-9]{{3}})", text)):
-            return (
-                f"{start}, which may be {parts[1]}{parts[3]} or {parts[1]}.{parts[3]}. Beside `file` in study.yaml, "
-                f'add `decimal: "{_OTHER[parts[2]]}"` for the first or `decimal: "{parts[2]}"` for the second'
-            )
-        if re.fullmatch(_pattern(_OTHER[mark]), text) and not re.fullmatch(_pattern(mark), text):
-            others = "study.yaml declares" if declared else "other rows have"
-            return f"{start}, but {others} a decimal {_NAMES[mark]}. Use one decimal mark throughout"
-        if re.match(r"[<>≤≥]", text):
-            return f"{start}, a limit and not a number. Enter the value that your analysis plan prescribes for it"
-        if re.match(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{2,4}$", text):
-            return f"{start}, a date and not a number. Enter the number; a spreadsheet may have changed it"
-        return f"{start}, which is not a number. Enter one without a unit, or leave the cell empty"
+        objection, remedy = _objection(text, mark, declared)
+        ending = "" if remedy in told else f". {remedy}"
+        told.add(remedy)
+        return f"is {quoted(text)}, {objection}{ending}"
 
     return explain
+
+
+def _objection(text: str, mark: str, declared: bool) -> tuple[str, str]:
+    if not declared and (parts := re.fullmatch(f"({_THOUSANDS})([.,])([0-9]{{3}})", text)):
+        return (
+            f"which may be {parts[1]}{parts[3]} or {parts[1]}.{parts[3]}",
+            f'Beside `file` in study.yaml, add `decimal: "{_OTHER[parts[2]]}"` for the first or '
+            f'`decimal: "{parts[2]}"` for the second',
+        )
+    if re.fullmatch(_pattern(_OTHER[mark]), text) and not re.fullmatch(_pattern(mark), text):
+        others = "study.yaml declares" if declared else "other rows have"
+        return f"but {others} a decimal {_NAMES[mark]}", "Use one decimal mark throughout"
+    if re.match(r"[<>≤≥]", text):
+        return "a limit and not a number", "Enter the value that your analysis plan prescribes for it"
+    if re.match(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{2,4}$", text):
+        return "a date and not a number", "Enter the number; a spreadsheet may have changed it"
+    return "which is not a number", "Enter one in plain digits and without a unit, or leave the cell empty"

@@ -20,13 +20,19 @@ class Problems:
     def add(self, place: str, text: str, row: int = 0) -> None:
         self._found.setdefault(place, []).append((row, text))
 
-    def add_cells(self, cells: Cells, ids: "pd.Series[str]", wrong: Flags, describe: Callable[[str], str]) -> None:
-        """One problem for each wrong cell. `describe` turns the cell's text into what follows the column's name."""
+    def add_cells(
+        self, cells: Cells, ids: "pd.Series[str]", wrong: Flags, describe: Callable[[str], str], remedy: str = ""
+    ) -> None:
+        """One problem for each wrong cell, and the remedy with the first.
+
+        `describe` turns the cell's text into what follows the column's name.
+        """
         positions = np.flatnonzero(wrong)
         for position in positions[:ROWS_SHOWN]:
             row, subject = int(cells.rows[position]), ids.iloc[position]
             who = f", subject {plain(subject)}" if isinstance(subject, str) else ""
-            self.add(cells.place, f"row {row}{who}: {plain(cells.header)} {describe(cells.text.iloc[position])}", row)
+            text = f"row {row}{who}: {plain(cells.header)} {describe(cells.text.iloc[position])}"
+            self.add(cells.place, f"{text}. {remedy}" if remedy and position == positions[0] else text, row)
         if len(rest := positions[ROWS_SHOWN:]):
             values = [value for value in cells.text.iloc[rest[:100_000]].unique() if value]
             holding = f", with the values {listed(values, 10)}" if values else ""
@@ -40,7 +46,8 @@ class Problems:
             rows = cells.rows[positions[(subjects == subject).to_numpy()]]
             times = "twice" if len(rows) == 2 else f"{len(rows):,} times"
             where = f"{rows[0]} and {rows[1]}" if len(rows) == 2 else listed(map(str, rows), 5)
-            self.add(cells.place, f"rows {where}: subject {plain(subject)} appears {times}. {remedy}", int(rows[0]))
+            text = f"rows {where}: subject {plain(subject)} appears {times}"
+            self.add(cells.place, f"{text}. {remedy}" if subject == distinct.iloc[0] else text, int(rows[0]))
         if len(distinct) > ROWS_SHOWN:
             self.add(cells.place, f"repeated as well: {counted(len(distinct) - ROWS_SHOWN, 'more subject')}", _LAST)
 

@@ -30,6 +30,9 @@ def read_transport(path: Path, request: Request) -> Table:
 def read_sas7bdat(path: Path, request: Request) -> Table:
     metadata = _call(pyreadstat.read_sas7bdat, path, metadataonly=True, encoding=_BYTEWISE)[1]
     rows = metadata.number_rows or 0
+    widths = list(metadata.variable_storage_width.values())
+    size = rows * sum(widths[i] for i in request.positions(list(metadata.variable_storage_width)))
+    limits.check_size(request.place, size, limits.MAX_BYTES, "is, once decompressed,")
     table = None
     if request.encoding is None:
         # The file states its encoding, but not always truly.

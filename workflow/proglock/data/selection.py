@@ -105,7 +105,7 @@ def require_columns(files: Files, needed: Iterable[str], problems: Problems) -> 
     for column in absent:
         also = f", nor in {files.subjects.place}" if files.subjects else ""
         hint = " If ADSL holds it, name that file under `subjects`." if adam.is_adam(headers) and not also else ""
-        closest = nearest(column, map(plain, headers))
+        closest = nearest(column, map(plain, headers), 0.6) or f" The columns are {listed(dict.fromkeys(headers))}."
         problems.add(main.place, f"there is no column {column}{also}.{closest}{hint} Correct its name in study.yaml")
     unidentified = [table for table in files.tables if not table.find(source.id)]
     for table in unidentified if source.id not in absent else ():
@@ -232,10 +232,8 @@ def _account_for_subjects(
             arms,
             ids,
             lacking,
-            lambda _: (
-                f"is assigned, but {main.place} has no row of the endpoint for this subject. "
-                "Add the row, or define the population with `where`"
-            ),
+            lambda _: f"is assigned, but {main.place} has no row of the endpoint for this subject",
+            "Add the row, or define the population with `where`",
         )
     else:
         _warn_of_absent(ids[lacking].dropna(), main.place, record)

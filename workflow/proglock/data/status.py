@@ -82,7 +82,11 @@ def explain_code(text: str, status: Status) -> str:
         return f"{start}; study.yaml expects {listed(status.values)} for an event, or {listed(status.censored or ())}"
     if status.coding == "censor":
         return f"{start}; `censor` allows 0 for an event, or a positive whole number for censoring"
-    return (
-        f"{start}; `event` allows 1 for an event and 0 for censoring. For other codes write "
-        f"`event: {{column: {status.column}, values: [...], censored: [...]}}`"
-    )
+    return f"{start}; `event` allows 1 for an event and 0 for censoring"
+
+
+def blank_hint(status: Status) -> str:
+    """ADaM's flags, such as DTHFL, are Y or blank, and so are many typed columns."""
+    if status.coding == "censor":
+        return ""
+    return f'. If a blank means no event, write `event: {{column: {status.column}, values: [...], censored: [""]}}`'

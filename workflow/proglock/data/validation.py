@@ -1,7 +1,10 @@
 """Validate a harmonised frame with pandera, and put its findings in the user's terms."""
 
+import copy
 import json
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +14,7 @@ from pandera.config import ValidationDepth, config_context
 from proglock.assets import SCHEMAS
 from proglock.data.harmonising import Harmonised
 from proglock.data.problems import Problems
-from proglock.data.status import explain_code
+from proglock.data.status import blank_hint, explain_code
 from proglock.data.table import listed, plain, quoted
 from proglock.study.plan import ARM, EVENT, ID, SCORE, TIME, Plan, Source
 
@@ -22,9 +25,14 @@ def strata(plan: Plan) -> set[str]:
     return {*plan.randomization.strata, *(name for analysis in plan.analyses for name in analysis.strata)}
 
 
+@cache
+def _base_schema(path: Path) -> pa.DataFrameSchema:
+    return pa.DataFrameSchema.from_yaml(path.read_text(encoding="utf-8"))
+
+
 def applied_schema(side: str, data: Harmonised, plan: Plan) -> pa.DataFrameSchema:
     """`schemas/<side>.pandera.yaml`, extended by the study's arms and covariates."""
-    base = pa.DataFrameSchema.from_yaml((SCHEMAS / f"{side}.pandera.yaml").read_text(encoding="utf-8"))
+    base = _base_schema(SCHEMAS / f"{side}.pandera.yaml")
     complete = {SCORE, *strata(plan)} if side == "trial" else set()
     columns = {}
     for name in data.frame.columns:
@@ -33,7 +41,7 @@ def applied_schema(side: str, data: Harmonised, plan: Plan) -> pa.DataFrameSchem
             checks += [] if covariate.min is None else [pa.Check.ge(covariate.min)]
             checks += [] if covariate.max is None else [pa.Check.le(covariate.max)]
         if name in base.columns:
-            columns[name] = base.columns[name]
+            columns[name] = copy.deepcopy(base.columns[name])
             columns[name].checks += checks
         else:
             dtype = "category" if name in data.levels else "float64"
@@ -67,16 +75,23 @@ def _report(failure: pa.errors.SchemaError, data: Harmonised, plan: Plan, proble
         problems.add_repeats(cells, ids, wrong & ids.notna().to_numpy(), remedy)
     elif failure.reason_code == _Reason.SERIES_CONTAINS_NULLS:
         wrong &= ~data.unreadable.get(name, np.False_)
-        problems.add_cells(cells, ids, wrong, lambda _: f"is missing; {_need(name)}")
+        problems.add_cells(cells, ids, wrong, lambda _: "is missing", _need(name, source))
     else:
-        problems.add_cells(cells, ids, wrong, _objection(name, data, source, plan))
+        problems.add_cells(cells, ids, wrong, _objection(name, data, source, plan), _remedy(name, data, source))
 
 
-def _need(name: str) -> str:
+def _need(name: str, source: Source) -> str:
     if name == ID:
-        return "every row needs an identifier. Enter it, or delete a row that is no subject"
+        return "Every row needs an identifier. Enter it, or delete a row that is no subject"
     needs = {ARM: "an arm", TIME: "a time", EVENT: "an event status", SCORE: "a score"}
-    return f"every subject of the trial needs {needs.get(name, 'a stratum')}. Enter it"
+    hint = blank_hint(source.status) if name == EVENT else ""
+    return f"Every subject of the trial needs {needs.get(name, 'a stratum')}. Enter it{hint}"
+
+
+def _remedy(name: str, data: Harmonised, source: Source) -> str:
+    if name == EVENT and source.status.coding == "event":
+        return f"For other codes write `event: {{column: {source.status.column}, values: [...], censored: [...]}}`"
+    return "Correct it, or add it to `levels` or `recode`" if name in data.levels and name != ARM else ""
 
 
 def _objection(name: str, data: Harmonised, source: Source, plan: Plan) -> Callable[[str], str]:
@@ -85,8 +100,7 @@ def _objection(name: str, data: Harmonised, source: Source, plan: Plan) -> Calla
     if name == TIME:
         return lambda text: f"is {plain(text)}; a time cannot be negative"
     if name in data.levels:
-        remedy = "" if name == ARM else ". Correct it, or add it to `levels` or `recode`"
-        return lambda text: f"is {quoted(text)}; study.yaml allows {listed(data.levels[name])}{remedy}"
+        return lambda text: f"is {quoted(text)}; study.yaml allows {listed(data.levels[name])}"
     low, high = (
         None if limit is None else f"{limit:.15g}" for limit in (plan.covariates[name].min, plan.covariates[name].max)
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ MISSING, UNKNOWN = -1, -2
 MISSING_MARK = r"|\.[a-z_]?|na|n/a|n\.a\.|#n/a|#nv|<na>|nan|null|\\n"
 _MISSING_MARK = re.compile(MISSING_MARK, re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+")
+_SCIENTIFIC = re.compile(r"[+-]?[0-9]([.,][0-9]+)?[eE][+-][0-9]{1,2}")
 
 
 def is_missing(text: str) -> bool:
@@ -32,7 +34,9 @@ def distinct(cells: Cells) -> tuple[Integers, list[str]]:
 
 
 def cell_key(text: str) -> str:
-    """`level_key`, for which `0,5` is also `0.5`."""
+    """`level_key`, for which `0,5` and `5E-01` are also `0.5`."""
+    if _SCIENTIFIC.fullmatch(text):
+        return level_key(f"{Decimal(text.replace(',', '.')):f}")
     return level_key(text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text)
 
 

@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 import yaml
@@ -42,6 +43,7 @@ _BOUND_WORDS = {
 }
 
 
+@cache
 def study_schema() -> Schema:
     """schemas/study.schema.json with its references written out."""
     root = json_schema("study")
@@ -65,10 +67,10 @@ def dotted(key: Key) -> str:
     return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".") or "the file"
 
 
-def nearest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that names the closest valid word."""
+def nearest(word: str, choices: Iterable[str], likeness: float = 0) -> str:
+    """A sentence that names the closest valid word, if one is as alike as asked, from 0 to 1."""
     by_case = {choice.casefold(): choice for choice in choices}
-    closest = difflib.get_close_matches(word.casefold(), by_case, n=1, cutoff=0)
+    closest = difflib.get_close_matches(word.casefold(), by_case, n=1, cutoff=likeness)
     return f" The nearest is `{by_case[closest[0]]}`." if closest else ""
 
 
@@ -134,7 +136,7 @@ def _convert(node: yaml.Node, schema: Schema, key: Key, problems: Problems) -> A
     text = _text(node, key, problems)
     if text == FILL_IN:
         problems.add(key, f"{dotted(key)} is still {FILL_IN}. {schema.get('description', '')} Write it there.")
-    unquoted = isinstance(node, yaml.ScalarNode) and node.style is None
+    unquoted = not _is_quoted(node)
     if unquoted and "null" in types and text in ("", "~", "null"):
         return None
     if unquoted and not text:
@@ -146,6 +148,10 @@ def _convert(node: yaml.Node, schema: Schema, key: Key, problems: Problems) -> A
     elif {"number", "integer"} & set(types) and _NUMBER.fullmatch(text) and math.isfinite(number := float(text)):
         return int(number) if "integer" in types and number.is_integer() else number
     return text
+
+
+def _is_quoted(node: yaml.Node) -> bool:
+    return isinstance(node, yaml.ScalarNode) and node.style is not None
 
 
 def _text(node: yaml.Node, key: Key, problems: Problems) -> str:
@@ -164,7 +170,7 @@ def _convert_mapping(node: yaml.MappingNode, schema: Schema, key: Key, problems:
         name = _text(name_node, key, problems) if isinstance(name_node, yaml.ScalarNode) else ""
         here, line = (*key, name), name_node.start_mark.line + 1
         first_line, problems.lines[here] = problems.lines.get(here), line
-        if not name:
+        if not name and not (key[-1:] == ("recode",) and _is_quoted(name_node)):
             problems.add(here, f"a key of {dotted(key)} must be plain text. Check the brackets and colons.")
         elif name in mapping:
             problems.add(here, f"{dotted(here)} is repeated; it is also on line {first_line}. Keep one.")

@@ -1,6 +1,7 @@
 """study.yaml as YAML nodes: every scalar still text, every node with its line."""
 
 import codecs
+import re
 
 import yaml
 
@@ -10,6 +11,7 @@ MAX_BYTES = 2_000_000
 MAX_DEPTH = 20
 MAX_NODES = 200_000
 
+_NOT_WESTERN = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\x9f\xa1-\xbf][\x80-\xbf]|[\x80-\xff]{4}")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,9 +31,21 @@ def decode(content: bytes) -> str:
             text = content.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252":
+            _refuse_garbled(content)
         # Text pasted from a web page or a word processor brings no-break spaces; old editors end a file with Ctrl-Z.
         return text.replace("\u00a0", " ").rstrip("\x1a")
     raise InputError("study.yaml is not text in an encoding that can be recognised. Save it as UTF-8.")
+
+
+def _refuse_garbled(content: bytes) -> None:
+    """UTF-8 with a stray byte, and other scripts' code pages, would put wrong labels and levels into the plan."""
+    for number, line in enumerate(content.splitlines(), 1):
+        if _NOT_WESTERN.search(line):
+            raise InputError(
+                f"study.yaml is neither UTF-8 throughout nor in the Western code page, so line {number} would be "
+                "garbled. Save it as UTF-8."
+            )
 
 
 def compose(content: bytes) -> yaml.Node:
@@ -86,5 +100,7 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str) -> str:
     remedy = "Check the indentation and brackets, and put single quotes around text that holds any of : # , [ ] { }"
     if mark and text[mark.index : mark.index + 1] == "\t":
         return f"study.yaml, line {mark.line + 1}: YAML allows no tab here. Use spaces."
+    if mark and text[mark.index :].startswith("```"):
+        return f"study.yaml, line {mark.line + 1}: ``` is left from copying, and no part of the file. Delete the line."
     begun = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
     return f"study.yaml, line {mark.line + 1 if mark else 1}: {error.problem}{begun}. {remedy}"

@@ -17,7 +17,7 @@ _FILE = click.Path(path_type=Path, exists=True, dir_okay=False)
 )
 @click.option("--external", type=_FILE, help="The historical data.")
 @click.option("--trial", type=_FILE, help="The trial's data, such as ADTTE, if they exist yet.")
-@click.option("--subjects", type=_FILE, help="The trial's subject-level file, such as ADSL.")
+@click.option("--subjects", type=_FILE, help="The trial's ADSL or the like; without --trial, the historical one.")
 def init(study: Path, example: str | None, external: Path | None, trial: Path | None, subjects: Path | None) -> None:
     """Start a study from an example, or draft one from your files."""
     from proglock.steps import starting
@@ -25,12 +25,12 @@ def init(study: Path, example: str | None, external: Path | None, trial: Path | 
     if example and not (external or trial or subjects):
         starting.copy_example(example, study)
         click.echo(f"Copied the example {example} to {study}. Next: proglock run {study}")
-    elif external and not example and (trial or not subjects):
+    elif external and not example:
         starting.draft_from_files(study, external, trial, subjects)
         click.echo(f"Drafted {study / 'study.yaml'} and copied your files to {study / 'data'}.")
         click.echo(f"Read the draft, replace each FILL_IN, then run: proglock check {study}")
     else:
-        raise click.UsageError("Give either --example NAME, or --external FILE [--trial FILE [--subjects FILE]].")
+        raise click.UsageError("Give either --example NAME, or --external FILE [--trial FILE] [--subjects FILE].")
 
 
 @click.command()

@@ -1,0 +1,57 @@
+"""The pipeline's own steps in this process, which is a hundred times quicker than a command."""
+
+from proglock.files import read_json
+from proglock.steps import analysis, freezing, validation
+from proglock.steps.job import Job
+from proglock.study import paths
+
+_FILES = {
+    "model": paths.MODEL,
+    "baseline": paths.TRIAL_BASELINE,
+    "outcomes": paths.TRIAL_OUTCOMES,
+    "record": paths.TRIAL_RECORD,
+    "schema": paths.TRIAL_SCHEMA,
+    "imputed": paths.TRIAL_IMPUTED,
+    "cells": paths.IMPUTED_CELLS,
+    "external_cells": paths.EXTERNAL_IMPUTED_CELLS,
+    "scores": paths.SCORES,
+    "table": paths.HR_TABLE,
+    "results": paths.ANALYSIS,
+}
+
+
+def _run(study, steps, files):
+    for step in steps:
+        step(Job(study.folder, study.plan(), files, files, {"reason": None}))
+
+
+def freeze(study):
+    files = {
+        "raw": list(study.plan().external_files),
+        "cohort": paths.EXTERNAL,
+        "record": paths.EXTERNAL_RECORD,
+        "schema": paths.EXTERNAL_SCHEMA,
+        "imputer": paths.IMPUTER,
+        "imputed": paths.EXTERNAL_IMPUTED,
+        "learner": paths.LEARNER,
+    }
+    for name, path in {"model": paths.MODEL, "lock": paths.LOCK, "cells": paths.EXTERNAL_IMPUTED_CELLS}.items():
+        files |= {name: path, f"kept_{name}": paths.kept_freeze(1, path)}
+    _run(
+        study,
+        (validation.validate_external, freezing.impute_external, freezing.train_model, freezing.freeze_model),
+        files,
+    )
+
+
+def analyse(study, frozen=None):
+    """From the trial's files to hr.csv, with the model of the folder `frozen`. Returns the trial's record."""
+    files = _FILES | {name: str((frozen or study.folder) / _FILES[name]) for name in ("model", "external_cells")}
+    steps = (validation.validate_trial, analysis.impute_trial, analysis.score_trial, analysis.analyse)
+    _run(study, steps, files | {"raw": list(study.plan().trial.files)})
+    return read_json(study.folder / paths.TRIAL_RECORD)
+
+
+def assert_same_results(folder, expected):
+    for path in (paths.HR_TABLE, paths.SCORES):
+        assert (folder / path).read_bytes() == (expected / path).read_bytes()
