@@ -1,6 +1,7 @@
-"""The pipeline's own steps in this process, which is a hundred times quicker than a command."""
+"""The pipeline's own steps in this process, which is far quicker than a command."""
 
-from proglock.files import read_json
+from proglock.files import read_json, write_bytes
+from proglock.score.model import FrozenModel
 from proglock.steps import analysis, freezing, validation
 from proglock.steps.job import Job
 from proglock.study import paths
@@ -22,10 +23,10 @@ _FILES = {
 
 def _run(study, steps, files):
     for step in steps:
-        step(Job(study.folder, study.plan(), files, files, {"reason": None}))
+        step(Job(study.folder, study.plan(), files, files))
 
 
-def freeze(study):
+def train(study):
     files = {
         "raw": list(study.plan().external_files),
         "cohort": paths.EXTERNAL,
@@ -35,13 +36,10 @@ def freeze(study):
         "imputed": paths.EXTERNAL_IMPUTED,
         "learner": paths.LEARNER,
     }
-    for name, path in {"model": paths.MODEL, "lock": paths.LOCK, "cells": paths.EXTERNAL_IMPUTED_CELLS}.items():
-        files |= {name: path, f"kept_{name}": paths.kept_freeze(1, path)}
-    _run(
-        study,
-        (validation.validate_external, freezing.impute_external, freezing.train_model, freezing.freeze_model),
-        files,
-    )
+    _run(study, (validation.validate_external, freezing.impute_external, freezing.train_model), files)
+    parts = (read_json(study.folder / files[name]) for name in ("imputer", "learner"))
+    write_bytes(study.folder / paths.MODEL, FrozenModel.assemble(*parts).to_bytes())
+    write_bytes(study.folder / paths.EXTERNAL_IMPUTED_CELLS, b"[]")
 
 
 def analyse(study, frozen=None):

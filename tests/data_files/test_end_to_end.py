@@ -7,7 +7,7 @@ import pytest
 
 from data_files.adam_studies import FOUR_ARM, PILOT, pbc_adam, put_adam, put_four_arm, put_pilot
 from data_files.forms import FORMS, as_csv
-from data_files.pipeline import analyse, assert_same_results, freeze
+from data_files.pipeline import analyse, assert_same_results, train
 from data_files.studies import BILIRUBIN, FORMATS, pbc, pbc_text, put_trial, said
 from locations import ADAM, needs_adam
 from proglock import load_model
@@ -44,7 +44,7 @@ def test_every_form_gives_the_same_hr_csv_and_is_recorded(study, finished_origin
 def test_numbers_as_text_and_leading_zeros_give_the_same_hr_csv(study, finished_original, trial):
     study.put(trial, "t.xlsx")
     analyse(study, finished_original)
-    assert hr_table(study.folder).equals(hr_table(finished_original))
+    assert (study.folder / paths.HR_TABLE).read_bytes() == (finished_original / paths.HR_TABLE).read_bytes()
 
 
 def test_command_gives_the_same_results_from_adam_a_typed_history_and_notepad(study, finished_original):
@@ -92,7 +92,7 @@ def test_pilot_study_goes_from_init_to_coxphs_values_in_all_three_formats(study,
 @needs_adam
 def test_four_arm_study_gives_the_stratified_values_of_coxph(study):
     put_four_arm(study)
-    freeze(study)
+    train(study)
     analyse(study)
     assert_unadjusted(study.folder, FOUR_ARM)
 

@@ -172,7 +172,7 @@ def _covariates_and_model(history: Side, trial: Side | None) -> Iterator[str]:
             declared[name] = _covariate(name, ours, theirs)
     yield "covariates: # keep only what is known before randomization; `min` and `max` catch typing slips"
     if any("type: category" in line for line in declared.values()):
-        yield f"  # Put levels in their natural order{'' if trial else ', and add every level that the trial may hold'}."
+        yield f"  # Put levels in their natural order{'' if trial else ', and add any that the trial may hold'}."
     yield from declared.values() or [f"  {FILL_IN}: {{type: number}}"]
     spare = [v for v in trial.variables.values() if v.cells.header not in matched] if trial else []
     if trial and (spare := [v for v in spare if not trial.has_role(v) and not trial.objection(v)]):
