@@ -12,7 +12,7 @@ from data_files.studies import BILIRUBIN, FORMATS, pbc, pbc_text, put_trial, sai
 from locations import ADAM, needs_adam
 from proglock import load_model
 from proglock.study import paths
-from studies import edit, hr_table, proglock
+from studies import edit, proglock
 
 
 @pytest.fixture
@@ -63,7 +63,7 @@ def test_command_gives_the_same_results_from_adam_a_typed_history_and_notepad(st
 
 
 def assert_unadjusted(folder, expected):
-    table = hr_table(folder).query("method == 'unadjusted'").set_index("treatment")
+    table = pd.read_csv(folder / paths.HR_TABLE).query("method == 'unadjusted'").set_index("treatment")
     assert set(table.index) == set(expected)
     for arm, values in expected.items():
         assert table.loc[arm, ["n", "events", "log_hr", "se"]].tolist() == pytest.approx(values, abs=1e-6)

@@ -4,6 +4,7 @@ import pytest
 
 from data_files.forms import as_csv, with_commas
 from data_files.studies import assert_clean, pbc_text, said
+from proglock.data.loading import raw_values
 
 
 def with_cell(column, text, **options):
@@ -91,6 +92,7 @@ def test_code_page_is_found_from_the_declared_levels(study, encoding, level):
     study.document["covariates"]["sex"]["levels"] = ["f", level]
     study.put(as_csv(pbc_text().replace("m", level)).encode(encoding))
     assert (study.trial().frame["sex"] == level).sum() == 36
+    assert raw_values(study.plan().trial, study.folder, "3", study.plan())["sex"] == level
 
 
 def test_assumed_code_page_warns_until_it_is_declared(study):

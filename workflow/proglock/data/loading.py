@@ -70,9 +70,12 @@ def load_trial(plan: Plan, folder: Path, external: pd.DataFrame | None = None) -
     return Cohort(frame, record, as_data(applied_schema("trial", data, plan)))
 
 
-def raw_values(source: Source, folder: Path, subject_id: str) -> dict[str, str]:
-    """One subject's cells as the files hold them, by column of the frame. Empty if the source lacks the subject."""
-    files, problems = read_files(source, folder), Problems()
+def raw_values(source: Source, folder: Path, subject_id: str, plan: Plan | None = None) -> dict[str, str]:
+    """One subject's cells as the files hold them, by column of the frame. Empty if the source lacks the subject.
+
+    The plan's levels tell the code page of a file that does not state it.
+    """
+    files, problems = read_files(source, folder, _words(plan, source) if plan else ()), Problems()
     require_columns(files, [source.id], problems)
     problems.raise_if_any()
     selection = select(files, Record(), problems, is_trial=False)

@@ -10,8 +10,11 @@ from proglock.errors import InputError
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 20
 MAX_NODES = 200_000
+_CHARACTERS_OF_A_NODE = 50
 
 _NOT_WESTERN = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\x9f\xa1-\xbf][\x80-\xbf]|[\x80-\xff]{4}")
+# YAML allows tabs before a comment or a line end, but PyYAML does not.
+_TRAILING_TABS = re.compile(r"(?<![ \t])[ \t]++(?=[#\r\n]|$)")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,7 +37,7 @@ def decode(content: bytes) -> str:
         if encoding == "cp1252":
             _refuse_garbled(content)
         # Text pasted from a web page or a word processor brings no-break spaces; old editors end a file with Ctrl-Z.
-        return text.replace("\u00a0", " ").rstrip("\x1a")
+        return _TRAILING_TABS.sub(lambda blanks: " " * len(blanks[0]), text.replace("\u00a0", " ").rstrip("\x1a"))
     raise InputError("study.yaml is not text in an encoding that can be recognised. Save it as UTF-8.")
 
 
@@ -63,6 +66,8 @@ def compose(content: bytes) -> yaml.Node:
         raise InputError(
             f"study.yaml, line {line}: there is an invisible control character. Retype the line."
         ) from None
+    except InputError:
+        raise
     except (ValueError, OverflowError):
         raise InputError("study.yaml has a backslash escape that is no character. Use single quotes there.") from None
     if root is None:
@@ -71,23 +76,30 @@ def compose(content: bytes) -> yaml.Node:
 
 
 def _check_limits(text: str) -> None:
-    """Count nodes as if aliases were written out, before anything is built."""
+    """Count and nest nodes as if aliases were written out, before anything is built."""
     total = 0
     open_nodes: list[tuple[str | None, int]] = []
-    sizes: dict[str | None, int] = {}
+    heights = [0]  # How many levels lie within each open node.
+    anchors: dict[str | None, tuple[int, int]] = {}  # Size and height.
     for event in yaml.parse(text, Loader=yaml.BaseLoader):
+        size = height = 0
         if isinstance(event, yaml.CollectionStartEvent):
             open_nodes.append((event.anchor, total))
-            sizes[event.anchor] = MAX_NODES  # An alias inside its own anchor never ends.
-            total += 1
+            heights.append(0)
+            anchors[event.anchor] = MAX_NODES, 0  # An alias inside its own anchor never ends.
+            size = 1
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, start = open_nodes.pop()
-            sizes[anchor] = total - start
+            height = heights.pop() + 1
+            anchors[anchor] = total - start, height
         elif isinstance(event, yaml.AliasEvent):
-            total += sizes.get(event.anchor, 1)
-        else:
-            total += 1
-        if len(open_nodes) > MAX_DEPTH or total > MAX_NODES:
+            size, height = anchors.get(event.anchor, (1, 0))
+        elif isinstance(event, yaml.ScalarEvent):
+            size = 1 + len(event.value) // _CHARACTERS_OF_A_NODE
+            anchors[event.anchor] = size, 0
+        total += size
+        heights[-1] = max(heights[-1], height)
+        if len(open_nodes) + height > MAX_DEPTH or total > MAX_NODES:
             line = event.start_mark.line + 1 if event.start_mark else 1
             raise InputError(
                 f"study.yaml, line {line}: beyond the limits of {MAX_DEPTH} levels of nesting and "
