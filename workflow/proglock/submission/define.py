@@ -53,6 +53,7 @@ def define_xml(tabulation: Tabulation) -> bytes:
             _row(tabulation, definition, result, numbers[id(result)], selection)
             for result in (first, definition.adjusted)
         )
+    code_lists = {f.code_list: f for dataset in tabulation.datasets for f in dataset.fields if f.codes}
     text = render_html(
         "submission/define.xml.j2",
         plan=findings.plan,
@@ -60,6 +61,7 @@ def define_xml(tabulation: Tabulation) -> bytes:
         tabulation=tabulation,
         displays=list(displays.values()),
         selections=selections,
+        code_lists=list(code_lists.values()),
         reason=NOT_PRESPECIFIED if freeze_tables.timing_notices(findings.lock) else "SPECIFIED IN SAP",
         sponsor=sponsor.texts(findings.plan)["sponsor"],
     )
@@ -93,7 +95,8 @@ def _row(
     outcome = "EXPLORATORY" if result.subgroup else "PRIMARY" if analysis is plan.primary else "SECONDARY"
     rows = " & ".join(f"data[{name!a}].isin({list(values)!a})" for name, values in _conditions(tabulation, result))
     code = (
-        f"proglock.hazard_ratio(data[{rows}],\n    time='AVAL', event='EVENT', arm='TRT01P', "
+        f"subjects = data[{rows}]\n"
+        f"proglock.hazard_ratio(subjects, time='AVAL', event='EVENT', arm='TRT01P',\n    "
         f"control={tabulation.arms[result.control]!a}, treatment={tabulation.arms[result.treatment]!a},\n"
         f"    covariates={covariates}, strata={strata}, horizon={analysis.horizon}, variance={analysis.variance!a})"
     )

@@ -77,7 +77,7 @@ def guide_html(tabulation: Tabulation, checks: list[Check], files: Collection[st
         "amendments": freeze_tables.amendment_table(lock),
         "covariates": _covariate_table(tabulation),
         "mappings": _mapping_table(tabulation),
-        "datasets": [_dataset_table(dataset) for dataset in tabulation.datasets],
+        "datasets": _dataset_table(tabulation.datasets),
         "checks": _check_table(checks),
         "programs": _file_table("Programs", [path for path in files if path.startswith(layout.PROGRAMS)], purposes),
         "software": freeze_tables.software_table(lock, used),
@@ -156,11 +156,14 @@ def _mapping_table(tabulation: Tabulation) -> Table | None:
     return Table("What was respelled", header, rows, "llll", notes=[note], widths=(10, 14, 38, 38)) if rows else None
 
 
-def _dataset_table(dataset: Dataset) -> Table:
-    rows = [Row((f.name, f.label, f.type, str(f.length), f.origin)) for f in dataset.fields]
-    context = f"{dataset.structure}: {len(dataset.fields[0].values):,} records, sorted by {', '.join(dataset.keys)}."
-    header = ("Variable", "Label", "Type", "Bytes", "Origin")
-    return Table(f"{dataset.name}: {dataset.label}", header, rows, "lllrl", f"{context} {dataset.comment}")
+def _dataset_table(datasets: list[Dataset]) -> Table:
+    rows = []
+    for dataset in datasets:
+        shape = f"{dataset.structure}, sorted by {', '.join(dataset.keys)}. {dataset.comment}"
+        sizes = (f"{len(dataset.fields[0].values):,}", f"{len(dataset.fields):,}")
+        rows.append(Row((f"{dataset.name}\n{dataset.label}", shape, *sizes)))
+    header = ("Data set", "Content", "Records", "Variables")
+    return Table("Analysis data sets", header, rows, "llrr", widths=(24, 54, 11, 11))
 
 
 def _check_table(checks: list[Check]) -> Table:
