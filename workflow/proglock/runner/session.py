@@ -133,9 +133,7 @@ class Session:
             self.trail.append(new_entry("read_trial", inputs=files, message=what))
             if read:
                 self.listener.notice("The trial data differ from those read before. The trail records the new version.")
-        external, _ = steps.validation.check_data(self.plan, self.folder, with_trial)
-        if external and for_training:
-            steps.freezing.require_trainable(self.plan, external.frame)
+        steps.validation.check_data(self.plan, self.folder, with_trial)
 
     def _set_aside(self, unvouched: dict[str, str]) -> None:
         if self.reason is not None:
