@@ -15,7 +15,9 @@ from proglock.score.learners.extras import EXTRAS
 from proglock.score.predictors import encode
 from proglock.score.splines import Splines
 from proglock.score.terms import Score
-from score.cohorts import QUICK, case_one, quick, task_of, trained
+from proglock.score.training import DEFAULTS, check_training
+from proglock.study.meaning import learner_defaults
+from score.cohorts import QUICK, case_one, predictors_of, quick, read, task_of, trained
 
 NEW = encode(*case_one(500, 2)).astype(np.float32)
 
@@ -147,3 +149,26 @@ def test_a_missing_extra_names_the_command_that_installs_it(monkeypatch, learner
     monkeypatch.setitem(sys.modules, EXTRAS[learner][0], None)
     with pytest.raises(InputError, match=rf'pip install "proglock\[{extra}\]"'):
         trained(*case_one(50, 1), learner)
+
+
+@pytest.mark.parametrize(
+    ("learner", "settings", "horizon", "message"),
+    [
+        ("forest", {}, 1, "no events up to the horizon"),
+        ("forest", {"sample_fraction": 0.001}, None, "at least two subjects"),
+        ("survival_forest", {"survival_time": 3000}, 2000, "cannot predict at time 3000"),
+        ("bart", {"num_trees": 1000, "num_draws": 1000}, None, "too many to store"),
+        ("super_learner", {}, 41, "at least 20 external subjects and 2 events"),
+    ],
+)
+def test_unusable_settings_are_refused_from_the_outcomes_alone(learner, settings, horizon, message):
+    outcome = (*read("pbc", "external")[["time", "event"]].to_numpy().T, predictors_of("pbc"))
+    check_training(*outcome, learner=learner, settings={}, horizon=None)
+    with pytest.raises(InputError, match=message):
+        check_training(*outcome, learner=learner, settings=settings, horizon=horizon)
+
+
+@pytest.mark.parametrize("learner", DEFAULTS)
+def test_the_defaults_are_those_that_a_study_file_locks(learner):
+    chosen_from_data = {"mtry": 3, "sample_fraction": 1.0}
+    assert {key: chosen_from_data.get(key, v) for key, v in DEFAULTS[learner].items()} == learner_defaults(learner, 9)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from proglock.audit import environment
-from proglock.audit.lock import Lock, describe, freeze_history
+from proglock.audit.lock import Lock, describe, freeze_history, locked_plan
 from proglock.documents import wording
 from proglock.documents.numbers import fixed, moment, plain
 from proglock.documents.table import Row, Table
@@ -37,7 +37,8 @@ def timing_notices(lock: Lock) -> list[str]:
 
 
 def hash_table(lock: Lock) -> Table:
-    rows = [Row((name, lock[key]), "strong" if key == "freeze_sha256" else "data") for key, name in _COVERS.items()]
+    covers = _COVERS | ({"external_sha256": "Outside model"} if locked_plan(lock).model.supplied else {})
+    rows = [Row((name, lock[key]), "strong" if key == "freeze_sha256" else "data") for key, name in covers.items()]
     note = "The freeze hash covers the other three and nothing else. It is the one to cite."
     return Table("Hashes of the freeze", ("Of", "SHA-256"), rows, "lc", notes=[note])
 
@@ -63,20 +64,20 @@ def amendment_table(lock: Lock) -> Table:
 
 def model_card(plan: Plan, card: Mapping[str, Any]) -> list[tuple[str, str]]:
     if plan.model.supplied:
-        return [("Origin", wording.score(plan)), ("Outside model, SHA-256", card["settings"]["file_sha256"])]
-    settings = ", ".join(f"{key} {_setting(value)}" for key, value in sorted(card["settings"].items()))
+        return [
+            ("Origin", wording.score(plan)),
+            ("File's SHA-256", card["settings"]["file_sha256"]),
+            ("Direction", "Not declared. Reversing the score changes the sign of ρ and no test or estimate."),
+        ]
     horizon = f", censored at {plain(card['horizon'], 12)} {plan.unit}" if card["horizon"] else ""
+    at = card["settings"].get("survival_time")
+    target = f"Survival probability at {plain(at)} {plan.unit}" if at else _capitalised(card["target"])
     direction = "higher" if card["higher_is_worse"] else "lower"
-    rho = (
-        "Undefined." if card["rho"] is None else f"{fixed(card['rho'])}, {card['rho_method']}, in the external cohort."
-    )
-    weights = ", ".join(f"{member} {fixed(weight)}" for member, weight in sorted(card.get("weights", {}).items()))
     return [
-        ("Learner", f"{wording.LEARNERS[card['learner']].removeprefix('a ').capitalize()}: {settings}."),
-        ("Trained on", f"{card['n']:,} external subjects with {card['events']:,} events{horizon}."),
-        ("Target", f"{card['target'][:1].upper()}{card['target'][1:]}. A {direction} score means a higher risk."),
-        ("Correlation ρ", rho),
-        *([("Weights", f"{weights}.")] if weights else []),
+        *_learner(card),
+        ("Trained on", f"{card['n']:,} external subjects with {card['events']:,} events{horizon}.{_pooling(plan)}"),
+        ("Target", f"{target}. A {direction} score means a higher risk."),
+        ("Correlation ρ", _correlation(card)),
         *(("Note", note) for note in card["notes"]),
     ]
 
@@ -87,7 +88,10 @@ def importance_table(plan: Plan, card: Mapping[str, Any]) -> Table | None:
         return None
     rows = [Row((name, wording.label(plan, name), fixed(value, 4))) for name, value in ranked]
     method = card["importance_method"]
-    note = f"Importance: {method.rstrip('.')}. Source: frozen/model.json. Program: proglock, rule train_model."
+    note = (
+        f"Importance: {method.rstrip('.')}. A value near or below zero shows no gain from it in this cohort. "
+        "Source: frozen/model.json. Program: proglock, rule train_model."
+    )
     context = f"Study {plan.study_id}. External cohort, N = {card['n']:,}. Endpoint: {plan.endpoint}."
     return Table(
         "Permutation importance of the predictors", ("Predictor", "Label", "Importance"), rows, "llr", context, [note]
@@ -109,7 +113,40 @@ def software_table(lock: Lock, current: Mapping[str, Any]) -> Table:
     return Table("Software", ("", "At the freeze", "At the analysis"), rows, "lll", notes=notes)
 
 
-def _setting(value: object) -> str:
-    if isinstance(value, list):
-        return f"({', '.join(map(_setting, value))})"
+def _learner(card: Mapping[str, Any]) -> list[tuple[str, str]]:
+    name, settings = _capitalised(wording.LEARNERS[card["learner"]].removeprefix("a ")), dict(card["settings"])
+    if "weights" not in card:
+        return [("Learner", f"{name}: {_settings(settings)}.")]
+    weighting = f"a weighted mean of these members, with weights from {settings.pop('folds')}-fold cross-validation"
+    members = [
+        (f"Weight {fixed(weight)}", _capitalised(member) + (f": {_settings(settings)}." if member == "forest" else "."))
+        for member, weight in sorted(card["weights"].items(), key=lambda item: (-item[1], item[0]))
+    ]
+    return [("Learner", f"{name}: {weighting}."), *members]
+
+
+def _pooling(plan: Plan) -> str:
+    sources = f" They are pooled from {len(plan.external)} sources." if len(plan.external) > 1 else ""
+    has_arms = any(source.arm for source in plan.external)
+    return sources + (" Historical arms are pooled; the model is not given the arm." if has_arms else "")
+
+
+def _correlation(card: Mapping[str, Any]) -> str:
+    if card["rho"] is None:
+        return "Undefined."
+    score = "score" if card["higher_is_worse"] else "negated score"
+    return f"{fixed(card['rho'])} between the {score} and the external martingale residuals ({card['rho_method']})."
+
+
+def _capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _settings(settings: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} {_setting(key, value)}" for key, value in sorted(settings.items()))
+
+
+def _setting(key: str, value: object) -> str:
+    if (key, value) == ("max_depth", 0):
+        return "0 (unlimited)"
     return plain(value) if isinstance(value, float) else str(value).lower()

@@ -1,12 +1,10 @@
 """The compiled walk through trees."""
 
-import contextlib
-
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from proglock.arrays import Floats
+from proglock.inference.compiled import kernel
 
 Indices = NDArray[np.uint32]
 Singles = NDArray[np.float32]
@@ -17,7 +15,8 @@ STEP_COST = 24
 SWEEP_START = 128
 
 
-def _add_leaves(
+@kernel
+def add_leaves(
     x: Singles,
     bounds: Indices,
     depths: Indices,
@@ -51,7 +50,8 @@ def _add_leaves(
                     if child != here:
                         for row in range(count):
                             now, onward = nodes[row], np.uint32(child + (columns[which, row] > cut))
-                            nodes[row] = onward if now == here else now
+                            # Arithmetic, because a conditional becomes a masked store, which is slow on AMD.
+                            nodes[row] = now + np.uint32((onward - here) * (now == here))
             else:
                 for _ in range(depths[tree]):
                     for row in range(count):
@@ -60,9 +60,3 @@ def _add_leaves(
             total = out[tree % out.shape[0], start : start + BLOCK]
             for row in range(count):
                 total[row] += value[nodes[row]]
-
-
-add_leaves = njit(nogil=True)(_add_leaves)
-# Numba raises where no folder is writable; the kernel is then compiled in each process.
-with contextlib.suppress(RuntimeError):
-    add_leaves.enable_caching()

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -54,30 +56,65 @@ def train(
     diagnostics: bool = True,
 ) -> dict[str, Any]:
     """Fit `learner` and return its `score` and `card` as plain data. Without `diagnostics`, skip ρ and importance."""
+    x = encode_complete(frame, predictors)
+    task = replace(
+        _checked_task(x, time, event, predictors, learner, settings, horizon),
+        seed=derive_seed(seed, "train"),
+        cores=cores,
+        progress=progress or no_progress,
+        diagnostics=diagnostics,
+    )
+    fit: Fit = _module(learner).fit(task)
+    names = [predictor.name for predictor in predictors]
+    return {"predictors": names, "score": fit.score.to_document(), "card": _card(learner, task, fit, horizon)}
+
+
+def check_training(
+    time: ArrayLike,
+    event: ArrayLike,
+    predictors: Sequence[Predictor],
+    *,
+    learner: str,
+    settings: Mapping[str, Any],
+    horizon: float | None,
+) -> None:
+    """Refuse, before anything is imputed, what `train` would refuse whatever the predictors' values are."""
+    _checked_task(np.zeros((np.size(time), len(predictors))), time, event, predictors, learner, settings, horizon)
+
+
+def _checked_task(
+    x: Floats,
+    time: ArrayLike,
+    event: ArrayLike,
+    predictors: Sequence[Predictor],
+    learner: str,
+    settings: Mapping[str, Any],
+    horizon: float | None,
+) -> Task:
     if learner not in DEFAULTS:
         raise InputError(f'There is no learner "{learner}". Choose from {", ".join(DEFAULTS)}.')
     times, events = np.asarray(time, dtype=np.float64), np.asarray(event, dtype=np.float64)
-    if not times.shape == events.shape == (len(frame),) or not (np.isfinite(times) & np.isin(events, (0, 1))).all():
+    if not times.shape == events.shape == (len(x),) or not (np.isfinite(times) & np.isin(events, (0, 1))).all():
         raise InputError("Training needs a finite time, and an event of 0 or 1, for every subject.")
     times, flags = censor_at(times, events == 1, horizon)
     if not flags.any():
         within = "" if horizon is None else f" up to the horizon of {horizon:g}"
         raise InputError(f"The external data have no events{within}, so there is nothing to learn from.")
     task = Task(
-        x=single_precision(encode_complete(frame, predictors), len(predictors)),
+        x=single_precision(x, len(predictors)),
         time=times,
         event=flags,
         residual=martingale_residuals(times, flags),
         predictors=tuple(predictors),
         settings={key: settings.get(key, default) for key, default in DEFAULTS[learner].items()},
-        seed=derive_seed(seed, "train"),
-        cores=cores,
-        progress=progress or no_progress,
-        diagnostics=diagnostics,
     )
-    fit: Fit = import_module(f"proglock.score.learners.{learner}").fit(task)
-    names = [predictor.name for predictor in predictors]
-    return {"predictors": names, "score": fit.score.to_document(), "card": _card(learner, task, fit, horizon)}
+    _module(learner).check(task)
+    return task
+
+
+def _module(learner: str) -> ModuleType:
+    """Each has `check(task)`, which is quick, and `fit(task)`."""
+    return import_module(f"proglock.score.learners.{learner}")
 
 
 def _card(learner: str, task: Task, fit: Fit, horizon: float | None) -> dict[str, Any]:

@@ -2,18 +2,32 @@
 
 from typing import Any
 
+import pandas as pd
+
 from proglock.audit import guard, history
 from proglock.audit.lock import external_hashes, new_lock
 from proglock.audit.trail import read_trail
 from proglock.files import canonical_json, copy, read_json, sha256, write_bytes, write_json
 from proglock.score.imputer import fit_imputer
 from proglock.score.model import FrozenModel
-from proglock.score.training import train
+from proglock.score.training import check_training, train
 from proglock.seeds import derive_seed
 from proglock.steps.frames import read_frame, write_frame
 from proglock.steps.job import Job
-from proglock.study.plan import EVENT, TIME
+from proglock.study.plan import EVENT, TIME, Plan
 from proglock.trial.completion import filled_cells, predictors_of
+
+
+def require_trainable(plan: Plan, cohort: pd.DataFrame) -> None:
+    """Refuse a learner that is not installed, or settings that this external cohort cannot support."""
+    check_training(
+        cohort[TIME],
+        cohort[EVENT],
+        predictors_of(plan),
+        learner=plan.model.learner,
+        settings=plan.model.settings,
+        horizon=plan.primary.horizon,
+    )
 
 
 def impute_external(job: Job) -> None:

@@ -19,10 +19,15 @@ MAX_TREES = 500_000
 Shape = tuple[tuple[int, int, float], ...]
 
 
-def fit(task: Task) -> Fit:
-    """The posterior mean. Its ρ comes from further fits that each leave out a fold."""
+def check(task: Task) -> None:
+    library_of("bart")
     if task.settings["num_trees"] * task.settings["num_draws"] > MAX_TREES:
         raise InputError(f"model.num_trees × model.num_draws is above {MAX_TREES:,}, too many to store. Lower one.")
+    assign_folds(task, FOLDS)
+
+
+def fit(task: Task) -> Fit:
+    """The posterior mean. Its ρ comes from further fits that each leave out a fold."""
     folds, columns = assign_folds(task, FOLDS), task.x.shape[1]
     task.progress("Sampling BART")
     score = posterior_mean(sample(task), columns)

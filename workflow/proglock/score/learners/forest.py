@@ -18,6 +18,10 @@ MAX_NODES = 5_000_000
 PROGRESS_EVERY = 100
 
 
+def check(task: Task) -> None:
+    forest_growth(task)
+
+
 def fit(task: Task) -> Fit:
     growth = forest_growth(task)
     return bag(task, growth, lambda rows, stream: plain_tree(fit_tree(task.x, task.residual, rows, growth, stream)))

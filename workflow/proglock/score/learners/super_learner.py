@@ -24,6 +24,11 @@ TREES_IN_FOLDS = 200
 WEIGHT_PRIOR_SD = 0.25
 
 
+def check(task: Task) -> None:
+    assign_folds(task, task.settings["folds"])
+    forest.check(task)
+
+
 def fit(task: Task) -> Fit:
     count = task.settings["folds"]
     folds = assign_folds(task, count)

@@ -19,9 +19,14 @@ MAX_ROWS = 2_000
 MIN_LEAF_SIZE = 3
 
 
+def check(task: Task) -> None:
+    library_of("survival_forest")
+    _survival_time(task)
+    forest_growth(task)
+
+
 def fit(task: Task) -> Fit:
     """Ŝ(t | x) = the mean over trees of the Kaplan-Meier estimate at t in x's leaf."""
-    library_of("survival_forest")
     at, notes = _survival_time(task)
     growth = forest_growth(task)
     if growth.rows > MAX_ROWS:

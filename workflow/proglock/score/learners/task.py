@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from proglock.arrays import Flags, Floats, Integers
-from proglock.score.imputer import Progress
+from proglock.score.imputer import Progress, no_progress
 from proglock.score.kernel import Singles
 from proglock.score.predictors import Predictor
 from proglock.score.terms import Score
@@ -24,10 +24,10 @@ class Task:
     residual: Floats
     predictors: tuple[Predictor, ...]
     settings: Mapping[str, Any]
-    seed: int
-    cores: int
-    progress: Progress
-    diagnostics: bool
+    seed: int = 0
+    cores: int = 1
+    progress: Progress = no_progress
+    diagnostics: bool = False
 
 
 @dataclass(frozen=True)
