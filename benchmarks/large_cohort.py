@@ -1,19 +1,17 @@
-"""Freezing a registry of 100,000 subjects and 50 predictors with gaps in every one. Takes about ten minutes."""
+"""`proglock freeze` on a registry of 100,000 subjects and 50 predictors with gaps in each. Takes about ten minutes."""
 
-import multiprocessing
-import resource
+import json
+import os
+import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from proglock import load_model
-from proglock.score.imputer import fit_imputer
-from proglock.score.model import FrozenModel
 from proglock.score.predictors import Predictor
 from proglock.score.training import train
 
@@ -38,51 +36,56 @@ def registry() -> tuple[pd.DataFrame, list[Predictor]]:
     return pd.DataFrame({**columns, "time": np.minimum(failure, censoring), "event": failure <= censoring}), predictors
 
 
-def freeze() -> list[tuple[str, float, str]]:
+def write_study(folder: Path, frame: pd.DataFrame, predictors: list[Predictor]) -> None:
+    frame.astype({"event": int}).to_csv(folder / "external.csv", index_label="id")
+    columns = {"id": "id", "time": "time", "event": "event"}
+    study = {
+        "format": 1,
+        "study": {"id": "registry"},
+        "external": {"file": "external.csv", **columns},
+        "trial": {"file": "trial.csv", **columns, "arm": "arm", "control": "placebo"},
+        "covariates": {
+            p.name: {"type": "category", "levels": p.levels} if p.levels else {"type": "number"} for p in predictors
+        },
+        "model": {"predictors": [predictor.name for predictor in predictors]},
+    }
+    (folder / "study.yaml").write_text(json.dumps(study, indent=1), "utf-8")
+
+
+def freeze(folder: Path) -> tuple[float, int, float]:
+    """The command's processor seconds, its peak memory in bytes, and its longest silence as a share of its run."""
+    command = [sys.executable, "-m", "proglock", "freeze", str(folder), "--cores", str(CORES)]
+    moments = [time.monotonic()]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        moments += [time.monotonic() for _ in process.stdout]
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit("proglock freeze failed.")
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return usage.ru_utime + usage.ru_stime, peak, np.diff(moments).max() / (moments[-1] - moments[0])
+
+
+def measure() -> list[tuple[str, str, str]]:
     frame, predictors = registry()
-    reported = [time.monotonic()]
-
-    def progress(message: str) -> None:
-        reported.append(time.monotonic())
-
-    def fit(diagnostics: bool) -> dict:
-        options = {"settings": {}, "horizon": None, "seed": 1, "cores": CORES, "progress": progress}
-        outcome = frame["time"], frame["event"]
-        return train(completed, *outcome, predictors, learner="forest", diagnostics=diagnostics, **options)
-
+    with tempfile.TemporaryDirectory() as name:
+        write_study(folder := Path(name), frame, predictors)
+        whole, peak, silence = freeze(folder)
+        size = (folder / "frozen/model.json").stat().st_size
+        completed = load_model(folder / "frozen/model.json").imputer.complete(frame)
+    options = {"learner": "forest", "settings": {}, "horizon": None, "seed": 1, "cores": CORES, "diagnostics": False}
     start = time.process_time()
-    imputer, completed = fit_imputer(frame, predictors, seed=1, cores=CORES, progress=progress)
-    content = FrozenModel.assemble(imputer.to_document(), fit(diagnostics=True)).to_bytes()
-    whole = time.process_time() - start
-    silence = float(np.diff([*reported, time.monotonic()]).max())
-
-    start = time.process_time()
-    fit(diagnostics=False)
-    forest_alone = time.process_time() - start
-
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "model.json").write_bytes(content)
-        start = time.process_time()
-        load_model(path)
-        loading = time.process_time() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    work = f"Freezing {SUBJECTS:,} × {len(predictors)}"
+    train(completed, frame["time"], frame["event"], predictors, **options)
+    forest = time.process_time() - start
+    work = f"Freezing {SUBJECTS:,} subjects with {len(predictors)} predictors"
+    cost = f"{whole / forest:.2f} × ({whole:.0f} s against {forest:.0f} s)"
     return [
-        (f"{work}: processor time against the forest's own fit", whole / forest_alone, "at most 3"),
-        (f"{work}: peak memory, GB", peak / 1e9, "at most 8"),
-        (f"{work}: model file, MB", len(content) / 1e6, "under 100"),
-        (f"{work}: processor seconds", whole, "none"),
-        (f"{work}: longest wait for a progress message, seconds", silence, "none"),
-        (f"{work}: processor seconds to load and check the model", loading, "none"),
+        (f"{work}: processor time against the forest's own fit", cost, "at most 3 ×"),
+        (f"{work}: peak memory", f"{peak / 1e9:.2f} GB", "at most 8 GB"),
+        (f"{work}: model file", f"{size / 1e6:.1f} MB", "under 100 MB"),
+        (f"{work}: longest wait for a line of progress", f"{silence:.1%} of the run", "none"),
     ]
 
 
-def measure() -> list[tuple[str, float, str]]:
-    """In a process of its own, so that the peak memory is this work's alone."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(freeze).result()
-
-
 if __name__ == "__main__":
-    for work, figure, target in measure():
-        print(f"{work}: {figure:.2f} ({target})")
+    for row in measure():
+        print(*row, sep=" | ")

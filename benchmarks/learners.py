@@ -11,6 +11,8 @@ from proglock.score.imputer import fit_imputer
 from proglock.score.model import FrozenModel
 from proglock.score.predictors import Predictor
 from proglock.score.training import DEFAULTS, train
+from proglock.seeds import derive_seed
+from proglock.simulation import cases
 from proglock.study.loading import load_plan
 from proglock.study.plan import ARM, EVENT, TIME
 
@@ -23,9 +25,10 @@ CASE_ONE_SEEDS = range(1, 13)
 def score_by_learner(
     external: pd.DataFrame, trial: pd.DataFrame, predictors: list[Predictor], seed: int
 ) -> dict[str, np.ndarray]:
+    """The scores that a study with this seed would give."""
     gaps = [predictor.name for predictor in predictors if trial[predictor.name].isna().any()]
-    imputer, completed = fit_imputer(external, predictors, seed=seed, only=gaps)
-    options = {"settings": {}, "horizon": None, "seed": seed, "diagnostics": False}
+    imputer, completed = fit_imputer(external, predictors, seed=derive_seed(seed, "impute_external"), only=gaps)
+    options = {"settings": {}, "horizon": None, "seed": derive_seed(seed, "train_model"), "diagnostics": False}
     scores = {}
     for learner in DEFAULTS:
         trained = train(completed, external[TIME], external[EVENT], predictors, learner=learner, **options)
@@ -49,37 +52,37 @@ def variance_reductions(example: str) -> pd.DataFrame:
 
 
 def case_one(subjects: int, seed: int) -> pd.DataFrame:
-    rng = np.random.default_rng(seed)
-    frame = pd.DataFrame(rng.normal(size=(subjects, 2)), columns=["x2", "x3"]).assign(x1=rng.integers(2, size=subjects))
-    log_hazard = np.log(0.08) + 0.8 + np.log(1.8) * frame.x1 * frame.x2.abs() - np.log(3) * (frame.x2 - 0.5) ** 2
-    failure, censoring = rng.exponential(np.exp(-log_hazard)), rng.exponential(1 / 0.02, subjects)
-    return frame.assign(**{TIME: np.minimum(failure, censoring), EVENT: failure <= censoring})
+    """Controls of Case I."""
+    drawn = cases.draw_subjects([np.random.default_rng(derive_seed(seed, "learners benchmark"))], subjects)
+    (time,), (event,) = cases.follow_up(cases.CASES["I"].external, drawn)
+    return pd.DataFrame(drawn.covariates()[0], columns=cases.COVARIATES).assign(**{TIME: time, EVENT: event})
 
 
 def case_one_correlations() -> pd.DataFrame:
     """|ρ| in 50,000 new subjects, by external sample of 300 and learner."""
-    trial, predictors = case_one(50_000, 0), [Predictor(f"x{j}") for j in (1, 2, 3)]
+    trial, predictors = case_one(50_000, 0), [Predictor(name) for name in cases.COVARIATES]
     residual = martingale_residuals(trial[TIME].to_numpy(), trial[EVENT].to_numpy())
     scores = (score_by_learner(case_one(300, seed), trial, predictors, seed) for seed in CASE_ONE_SEEDS)
     return pd.DataFrame([{k: abs(pooled_correlation(v, residual)) for k, v in row.items()} for row in scores])
 
 
-def measure() -> list[tuple[str, float, str]]:
+def measure() -> list[tuple[str, str, str]]:
     rows = []
     reductions = {example: variance_reductions(example) for example in FOREST_TARGETS}
     for example, table in reductions.items():
         for learner, values in table.items():
-            work = f"Variance reduction on {example}, {learner}, % (seeds: {values.min():.1f} to {values.max():.1f})"
-            rows.append((work, values.mean(), f"at least {FOREST_TARGETS[example]}" if learner == "forest" else "none"))
+            figure = f"{values.mean():.1f}% ({values.min():.1f} to {values.max():.1f})"
+            target = f"at least {FOREST_TARGETS[example]}%" if learner == "forest" else "none"
+            rows.append((f"Variance reduction on {example}, {learner}", figure, target))
     for learner, mean in pd.concat(reductions).mean().items():
         target = "above the forest" if learner == "super_learner" else "none"
-        rows.append((f"Variance reduction over the three pairs, {learner}, %", mean, target))
+        rows.append((f"Variance reduction over the three pairs, {learner}", f"{mean:.1f}%", target))
     for learner, values in case_one_correlations().items():
-        work = f"ρ in Case I, {learner} (samples: {values.min():.3f} to {values.max():.3f})"
-        rows.append((work, values.mean(), "at least 0.70" if learner == "super_learner" else "none"))
+        figure = f"{values.mean():.3f} ({values.min():.3f} to {values.max():.3f})"
+        rows.append((f"ρ in Case I, {learner}", figure, "at least 0.70" if learner == "super_learner" else "none"))
     return rows
 
 
 if __name__ == "__main__":
-    for work, figure, target in measure():
-        print(f"{work}: {figure:.3f} ({target})")
+    for row in measure():
+        print(*row, sep=" | ")

@@ -30,18 +30,18 @@ def speed_ratio(columns: int, num_trees: int, depth: int | None, subjects: int) 
     return theirs / ours
 
 
-def measure() -> list[tuple[str, float, str]]:
+def measure() -> list[tuple[str, str, str]]:
     return [
         (
             f"Scoring {subjects:,} subjects, {columns} predictors, {num_trees:,} trees, depth {depth or 'unlimited'}: "
             "speed against scikit-learn",
-            speed_ratio(columns, num_trees, depth, subjects),
-            "at least 3",
+            f"{speed_ratio(columns, num_trees, depth, subjects):.1f} ×",
+            "at least 3 ×",
         )
         for columns, num_trees, depth, subjects in CASES
     ]
 
 
 if __name__ == "__main__":
-    for work, figure, target in measure():
-        print(f"{work}: {figure:.1f} ({target})")
+    for row in measure():
+        print(*row, sep=" | ")
