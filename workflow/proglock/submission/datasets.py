@@ -17,6 +17,7 @@ from proglock.submission.spelling import Mapping, Speller
 
 FORMAT = 1  # Of variables.json.
 _SUBJECT = ("STUDYID", "USUBJID")
+_NO_YES = {"N": "No", "Y": "Yes"}
 Origin = Literal["Assigned", "Derived", "Predecessor"]
 
 
@@ -29,7 +30,12 @@ class Field:
     derivation: str
     source: str = ""  # The study's file and column.
     codes: dict[str, str] = field(default_factory=dict)  # Each permitted value, with its meaning.
+    shares_codes: str = ""  # The name of a code list that is not this variable's alone.
     imputed: bool = False
+
+    @property
+    def code_list(self) -> str:
+        return self.shares_codes or self.name
 
     @cached_property
     def type(self) -> str:
@@ -130,6 +136,7 @@ class Tabulation:
                 self._arm("TRTP", "Planned Treatment", trial),
                 origin="Predecessor",
                 source="ADSL.TRT01P",
+                shares_codes="TRT01P",
                 derivation="As in ADSL.",
             ),
             _constant("PARAMCD", "Parameter Code", trial, code, "The code of the endpoint.", {code: name}),
@@ -191,6 +198,7 @@ class Tabulation:
                         "Derived",
                         how,
                         codes=collected.codes,
+                        shares_codes=names.collected,
                         imputed=True,
                     ),
                     Field(
@@ -199,7 +207,8 @@ class Tabulation:
                         flags,
                         "Derived",
                         when,
-                        codes={"N": "No", "Y": "Yes"},
+                        codes=_NO_YES,
+                        shares_codes="NO-YES",
                     ),
                 ]
         return fields

@@ -1,0 +1,114 @@
+"""Studies to package, and ways into their packages."""
+
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from locations import ADAM, EXAMPLES, THREE_ARM
+from proglock.data.loading import read_table
+from studies import environment
+
+DATASETS, PROGRAMS = "analysis/adam/datasets", "analysis/adam/programs"
+LONG_LEVEL = "extends through the serosa " * 9
+needs_r = pytest.mark.skipif(
+    not shutil.which("Rscript"), reason="R is not installed; .ci/run installs it with survival, haven and jsonlite"
+)
+
+# Three arms, strata, a horizon and subgroups, with all that a transport file cannot hold as it is.
+AWKWARD = f"""\
+# Données: colon, in R's survival package
+format: 1
+study: {{id: Colon_3.B, title: 'Lévamisole <& "5-FU"> {{against}} observation'}}
+endpoint: {{name: Überleben, unit: days}}
+external: {{file: data/external.csv, id: id, time: time, event: death, id_prefix: é-}}
+trial: {{file: data/trial.csv, id: id, time: time, event: death, arm: arm, control: Obs}}
+covariates:
+  age: {{type: number, label: 'Âge at the visit before randomization, in whole years (≥ 18)'}}
+  sex: {{type: category, levels: [ré, re], recode: {{F: ré, M: re}}}}
+  positive_nodes: {{type: number, external: nodes, trial: nodes}}
+  positive_nodes_over_4: {{type: category, levels: [0, 1], external: node4, trial: node4}}
+  分化: {{type: category, levels: [高, 中, 低], recode: {{1: 高, 2: 中, 3: 低}}, external: differ, trial: differ}}
+  aval:
+    type: category
+    levels: [submucosa, muscle, {LONG_LEVEL}a, {LONG_LEVEL}b, never seen]
+    recode: {{1: submucosa, 2: muscle, 3: {LONG_LEVEL}a, 4: {LONG_LEVEL}b}}
+    external: extent
+    trial: extent
+  surg: {{type: category, levels: [0, 1]}}
+  marker: {{type: number}}
+model: {{predictors: [age, sex, positive_nodes, 分化], num_trees: 30}}
+analyses:
+  - {{name: primary, adjust: [score], strata: [surg, positive_nodes_over_4], horizon: 1825}}
+  - {{name: =élargie, adjust: [score, marker, aval, 分化], variance: corrected}}
+subgroups: [分化]
+submission:
+  sponsor: Société <Exemple>
+  protocol: [First paragraph of the protocol., Second paragraph.]
+  design: One paragraph on the design.
+  dataset_json: true
+  variables: {{positive_nodes: {{name: NODES, label: Positive Lymph Nodes}}}}
+"""
+
+
+def awkward_study(folder):
+    trial = pd.read_csv(THREE_ARM, dtype=str)
+    trial["arm"] = trial["arm"].replace({"Lev": "Lév 50 µg {a\\b}", "Lev+5FU": '+5FU "β"'})
+    trial["marker"] = [None if i % 40 == 0 else (i * 7919 % 1000) / 3e5 for i in range(len(trial))]
+    return write_study(folder, AWKWARD, trial=trial, external=pd.read_csv(EXAMPLES / "colon/data/external.csv"))
+
+
+def pilot_study(folder):
+    """CDISC's pilot has no historical cohort, so its placebo arm stands in under new identifiers."""
+    adtte = read_table(ADAM / "cdisc/adtte.xpt")
+    write_study(
+        folder,
+        """\
+format: 1
+study: {id: CDISCPILOT01}
+endpoint: {name: Time to first dermatologic event, unit: days}
+external: {file: data/external.csv, id: USUBJID, id_prefix: H-, time: AVAL, censor: CNSR}
+trial:
+  {file: data/adtte.xpt, subjects: data/adsl.xpt, where: {PARAMCD: TTDE, ITTFL: Y}, id: USUBJID, time: AVAL,
+   censor: CNSR, arm: TRT01P, control: Placebo}
+covariates: {AGE: {type: number}, SEX: {type: category, levels: [F, M]}, BMIBL: {type: number}}
+model: {predictors: [AGE, SEX], num_trees: 30}
+analyses: [{name: primary, adjust: [score, BMIBL]}]
+""",
+        external=adtte[adtte["TRTP"] == "Placebo"],
+    )
+    for name in ("adsl.xpt", "adtte.xpt"):
+        shutil.copy(ADAM / "cdisc" / name, folder / "data")
+    return folder
+
+
+def write_study(folder, text, **frames):
+    (folder / "data").mkdir(parents=True)
+    (folder / "study.yaml").write_text(text, "utf-8")
+    for name, frame in frames.items():
+        frame.to_csv(folder / f"data/{name}.csv", index=False)
+    return folder
+
+
+def root_of(folder):
+    (root,) = [*folder.glob("submission/m5/datasets/*"), *folder.glob("m5/datasets/*")]
+    return root
+
+
+def run(*command, status=0, **options):
+    options.setdefault("env", environment())
+    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8", **options)
+    assert done.returncode == status, done.stdout
+    assert "Traceback" not in done.stdout, done.stdout
+    return done.stdout
+
+
+def bootstrap(root, *arguments, **options):
+    """In the existing environment, and without Pango."""
+    return run(sys.executable, root / PROGRAMS / "rerun.py", "--no-install", *arguments, **options)
+
+
+def second_opinion(root, *arguments, **options):
+    return run("Rscript", root / PROGRAMS / "second-opinion.r", *arguments, **options)
