@@ -1,7 +1,7 @@
 """Whether a design keeps its promise: its power in simulated trials, and the events that it saves on pure noise."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from proglock.planning.correlation import Adjustment
 from proglock.planning.cross_validation import cross_validate
 from proglock.planning.follow_up import Accrual, FollowUp
 from proglock.planning.sizing import Goal, Planner
+from proglock.planning.summary import trial_follow_up
 from proglock.score.predictors import Predictor
 from proglock.score.terms import Score
 from proglock.score.training import train
@@ -46,25 +47,29 @@ class CaseOne:
 
     @classmethod
     def draw(cls, seed, trees=500, repeats=5):
-        external, population = (cases.draw_subjects([np.random.default_rng([seed, n])], n) for n in (2000, POPULATION))
+        external, half = (cases.draw_subjects([np.random.default_rng([seed, n])], n) for n in (2000, POPULATION // 2))
+        # Everyone is there once in each arm, so that the population has no chance imbalance of its own.
+        twice = cases.Subjects(*(np.repeat(values, 2, axis=1) for values in astuple(half)))
+        population = replace(twice, treated=np.arange(POPULATION)[None] % 2 == 1)
         time, event = (values[0] for values in cases.follow_up(cases.cox, external))
         frame = pd.DataFrame(external.covariates()[0], columns=cases.COVARIATES)
         score, adjustment = learn(frame, time, event, trees, repeats, seed)
-        return cls(Cohort(time, event), adjustment, population, score(population.covariates()[0]))
+        return cls(Cohort(time, event), adjustment, population, np.repeat(score(half.covariates()[0]), 2))
 
     def planner(self, goal=GOAL, accrual=ACCRUAL):
-        return Planner(goal, self.cohort, self.adjustment, accrual)
+        return Planner(goal, self.cohort, self.adjustment, trial_follow_up(goal, accrual))
 
     def time_of_share(self, share, accrual=ACCRUAL):
         planner = self.planner(accrual=accrual)
         return brentq(lambda time: planner.event_share(FollowUp(time, accrual)) - share, 0.1, MATURE)
 
-    def effect(self, duration, accrual=ACCRUAL):
-        """The case's conditional θ at which the unconditional hazard ratio, by then, is that of the goal."""
+    def effect(self, share, accrual=ACCRUAL):
+        """The case's conditional θ that gives the goal's unconditional hazard ratio once this share have an event."""
         entered = np.linspace(0, accrual.duration, POPULATION)
 
         def excess(theta):
             time, event = cases.follow_up(cases.cox, self.population, theta)
+            duration = np.quantile(np.where(event, entered + time, np.inf), share, method="lower")
             seen = np.minimum(time, duration - entered), event & (time <= duration - entered)
             return fit_trials(*seen, self.population.treated).log_hr[0, 0] - math.log(GOAL.hazard_ratio)
 
@@ -88,16 +93,18 @@ class CaseOne:
 
     def power(self, duration, trials, goal=GOAL, accrual=ACCRUAL, null=False):
         planner = self.planner(goal, accrual)
-        trial, theta = planner.lasting(duration), 0.0 if null else self.effect(duration, accrual)
+        trial = planner.lasting(duration)
         events = [look.events for look in trial.looks]
+        theta = 0.0 if null else self.effect(events[-1] / trial.subjects, accrual)
         return trial, self.rejections(trial.subjects, events, planner.boundaries, theta, trials, accrual)
 
     def power_of_plain_formula(self, duration, trials):
         """(1 − ρ²)·d events, with ρ at the external cohort's own follow-up."""
         planner = self.planner()
         events = planner.look(FollowUp(), planner.information).events
-        subjects = math.ceil(events / planner.event_share(FollowUp(duration, ACCRUAL)))
-        return events, self.rejections(subjects, [events], planner.boundaries, self.effect(duration), trials)
+        share = planner.event_share(FollowUp(duration, ACCRUAL))
+        theta = self.effect(share)
+        return events, self.rejections(math.ceil(events / share), [events], planner.boundaries, theta, trials)
 
 
 def saving_on_noise(seed, trees=500, repeats=5):
@@ -106,7 +113,9 @@ def saving_on_noise(seed, trees=500, repeats=5):
     cohort = Cohort(outcomes["time"].to_numpy(float), outcomes["event"].to_numpy(bool))
     noise = pd.DataFrame(np.random.default_rng(seed).normal(size=(len(cohort), 7)), columns=list("abcdefg"))
     score, adjustment = learn(noise, cohort.time, cohort.event, trees, repeats, seed)
-    adjusted, plain = (Planner(GOAL, cohort, by, None).lasting(math.inf).final.events for by in (adjustment, None))
+    adjusted, plain = (
+        Planner(GOAL, cohort, by, FollowUp()).lasting(math.inf).final.events for by in (adjustment, None)
+    )
     return 1 - adjusted / plain, float(cohort.correlation(score(noise.to_numpy()), FollowUp()))
 
 
@@ -122,8 +131,9 @@ def measure() -> list[tuple[str, str, str]]:
     slow, looks = replace(ACCRUAL, duration=24.0), replace(GOAL, looks=(1 / 3, 2 / 3, 1.0), spending="pocock")
     work = "three Pocock-type looks, two of them during accrual"
     rows.append((f"Power with {work}", f"{case.power(30.0, trials, looks, slow)[1]:.1%}", "87% to 93%"))
-    level = case.power(30.0, 10 * trials, looks, slow, null=True)[1]
-    rows.append((f"Type I error with {work}", f"{level:.2%}", "near 2.5%"))
+    for name, goal in ((work, looks), ("one look, and the same accrual", GOAL)):
+        level = case.power(30.0, 10 * trials, goal, slow, null=True)[1]
+        rows.append((f"Type I error with {name}", f"{level:.2%}", "near 2.5%"))
     saved, in_sample = np.mean([saving_on_noise(seed, repeats=1) for seed in range(1, 21)], axis=0)
     work = f"Events saved by noise on the breast cohort, mean of 20 seeds (in-sample ρ {in_sample:.2f})"
     return [*rows, (work, f"{saved:.2%}", "under 2%")]

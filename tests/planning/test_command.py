@@ -61,7 +61,7 @@ def test_design_needs_no_trial_and_does_not_freeze(original):
     pdf = words(" ".join(page.extract_text() for page in PdfReader(study / "results/design/report.pdf").pages))
     for text in (words(output), pdf):
         assert f"{design['events_adjusted']} events in place of {design['events_unadjusted']}" in text
-        assert re.search(r"refers to a trial in which \d+% of the controls have an event", text)
+        assert re.search(r"refers to a trial in which \d+% of the subjects have an event", text)
     assert "optimistic" in pdf
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from proglock import InputError
+from proglock.inference.engine import fit_trials
 from proglock.inference.survival import censor_at, martingale_residuals, pooled_correlation
 from proglock.planning.cohort import Cohort
 from proglock.planning.correlation import Adjustment, interval, resampled_rho
@@ -45,6 +46,20 @@ def test_weighting_agrees_with_following_uncensored_subjects_as_the_trial_would(
     assert cohort.event_share(follow_up) == pytest.approx(trial[1].mean(), abs=0.005)
     expected = np.corrcoef(score[enrolled], martingale_residuals(*trial))[0, 1]
     assert cohort.correlation(score, follow_up) == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize(("ratio", "allocation"), [(0.6, 0.5), (0.6, 0.75), (0.6, 0.25), (1.4, 0.5)])
+def test_rho_squared_is_the_variance_reduction_of_a_trial_in_which_treatment_works(ratio, allocation):
+    """Treatment moves each subject's failure to the quantile that makes the unconditional hazards proportional."""
+    score, failure, *seen = subjects(100_000)
+    treated, ordered = np.random.default_rng(2).random(len(score)) < allocation, np.sort(failure)
+    survival = 1 - np.searchsorted(ordered, failure) / len(failure)
+    moved = np.interp(1 - survival ** (1 / ratio), np.linspace(0, 1, len(failure)), ordered)
+    failure, limit = np.where(treated, moved, failure), np.linspace(2, 8, len(score))
+    se = fit_trials(np.minimum(failure, limit), failure <= limit, treated, score[None], adjustments=[[], [0]]).se[0]
+    follow_up, cohort = FollowUp(8.0, Accrual(6), ratio, allocation), Cohort(*seen)
+    error = cohort.correlation(score, follow_up) ** 2 - (1 - (se[1] / se[0]) ** 2)
+    assert abs(error) < 0.01
 
 
 def test_covariates_earn_their_multiple_correlation_and_noise_earns_nothing():

@@ -57,11 +57,11 @@ def test_duration_for_the_subjects_brings_the_events_that_rho_then_calls_for():
     assert found["rho_cv"] == pytest.approx(design(duration=found["duration"])["rho_cv"])
 
 
-def test_a_useless_score_saves_nothing():
-    found = design(adjustment=Adjustment(FOLDS, -SCORE.scores), subjects=600)
+@pytest.mark.parametrize("size", [{"subjects": 600}, {"subjects": 5000}, {"duration": 30}])
+def test_a_useless_score_saves_nothing(size):
+    found = design(adjustment=Adjustment(FOLDS, -SCORE.scores), **size)
     assert found["rho_cv"] < 0
-    assert [found[key] for key in ("rho_planning", "events_saved", "time_saved")] == [0, 0, 0]
-    assert not found["subjects_saved"]
+    assert [found[key] for key in ("rho_planning", "events_saved", "time_saved", "subjects_saved")] == [0] * 4
 
 
 @pytest.mark.parametrize("accrual", [ACCRUAL, None])

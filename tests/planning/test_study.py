@@ -78,7 +78,8 @@ def test_supplied_score_is_refused_with_the_way_round():
         ("hazard_ratio: 1.5", "adjust: [x, sex]", "above 1"),
         ("subjects: 5000, accrual: {duration: 60}", "adjust: [score]", "of the subjects have entered"),
         ("subjects: 450, accrual: {duration: 6}", "adjust: [score]", "would not reach the planned power"),
-        ("accrual: {duration: 12, follow_up: 30}", "adjust: [score]", "not extrapolated"),
+        ("accrual: {duration: 12, follow_up: 20}", "adjust: [score]", "not extrapolated"),
+        ("accrual: {duration: 12, follow_up: 30}", "adjust: [score], horizon: 24", "The design ends there"),
         ("hazard_ratio: 0.1", "adjust: [score, sex]", "Adjusting for 2 covariate columns"),
     ],
 )
@@ -89,7 +90,7 @@ def test_what_the_design_cannot_vouch_for_is_said_in_the_report(design, analysis
 
 
 def test_follow_up_beyond_the_horizon_needs_no_external_data():
-    found, _ = designed(plan_with("accrual: {duration: 12, follow_up: 30}", "adjust: [score], horizon: 24"))
+    found, _ = designed(plan_with("accrual: {duration: 12, follow_up: 20}", "adjust: [score], horizon: 24"))
     assert found["warnings"] == []
 
 

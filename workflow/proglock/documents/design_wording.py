@@ -83,17 +83,22 @@ def _recruitment(plan: Plan, given: Document) -> list[tuple[str, str]]:
     return [("Accrual", entry + end), ("Dropout", lost or "None.")]
 
 
+def reference_share(design: Document) -> str:
+    """The event share that ρ refers to."""
+    if design["assumptions"]["subjects"] or design["assumptions"]["accrual"]:
+        return f"a trial in which {percent(design['event_share'], 0)} of the subjects have an event"
+    share = percent(design["follow_up"]["control_event_share"], 0)
+    return f"a trial in which {share} of the subjects have an event, as in the external cohort"
+
+
 def _event_share(design: Document) -> str:
-    share = f"{percent(design['follow_up']['control_event_share'], 0)} of the controls have an event"
+    subjects = counted(design["subjects"], "subject")
     if design["assumptions"]["subjects"]:
-        return (
-            f"This ρ refers to a trial of {counted(design['subjects'], 'subject')} in which {share}. "
-            "Give design.accrual for the duration."
-        )
+        return f"With {subjects}, this ρ refers to {reference_share(design)}. Give design.accrual for the duration."
     return (
-        f"This ρ refers to a trial in which {share}, as in the external cohort; it would need "
-        f"{counted(design['subjects'], 'subject')}. A trial with a smaller share will have a lower ρ and less power: "
-        "give design.accrual to plan for it."
+        f"This ρ refers to {reference_share(design)}. A smaller share, from shorter follow-up or from the treatment's "
+        "effect, lowers ρ and the power: give design.accrual to plan for it. At the cohort's follow-up, the events "
+        f"would take {subjects}."
     )
 
 

@@ -25,6 +25,22 @@ class _Stratum:
     survival: Floats  # one entry more: S before each time, then after the last
     observed: Floats  # Ĝ(t) = Y(t)/(n·S(t−))
 
+    def event_chances(self, follow_up: FollowUp, hazard_ratio: float) -> Floats:
+        """G(t)·(S(t−)^HR − S(t)^HR): the chance that an enrolled subject has an event at t, and that it is seen."""
+        return follow_up.observed(self.time, self.observed) * -np.diff(self.survival**hazard_ratio)
+
+    def weights(self, follow_up: FollowUp) -> Floats:
+        """w(t). A treated subject counts as a control who is followed up to the same cumulative hazard."""
+        control = follow_up.observed(self.time, self.observed)
+        if follow_up.hazard_ratio == 1:
+            return control / self.observed
+        seen = np.cumsum(np.concatenate([[0], self.event_chances(follow_up, follow_up.hazard_ratio)]))
+        by_quantile = np.interp(1 - self.survival, 1 - self.survival**follow_up.hazard_ratio, seen)
+        treated = np.diff(by_quantile) / np.where(self.events > 0, -np.diff(self.survival), 1)
+        # The smaller arm brings the larger part of the test's variance, so each arm has the other's share.
+        both: Floats = follow_up.allocation * control + (1 - follow_up.allocation) * treated
+        return both / self.observed
+
 
 class Cohort:
     """Outcomes, already cut at the analysis's horizon, and the codes of its strata."""
@@ -41,11 +57,8 @@ class Cohort:
         return Cohort(self.time[rows], self.event[rows], self.strata[rows])
 
     def event_share(self, follow_up: FollowUp, hazard_ratio: float = 1.0) -> float:
-        """Σ G(t)·(S(t−)^HR − S(t)^HR): the share of an arm's enrolled subjects whose event is seen."""
-        events = (
-            len(s.rows) * np.sum(follow_up.observed(s.time, s.observed) * -np.diff(s.survival**hazard_ratio))
-            for s in self._strata
-        )
+        """The share of an arm's enrolled subjects whose event is seen."""
+        events = (len(s.rows) * s.event_chances(follow_up, hazard_ratio).sum() for s in self._strata)
         return float(sum(events) / len(self))
 
     def residuals(self, follow_up: FollowUp) -> tuple[Floats, float]:
@@ -55,7 +68,7 @@ class Cohort:
         """
         residuals, squares = np.empty(len(self)), 0.0
         for s in self._strata:
-            weight = follow_up.observed(s.time, s.observed) / s.observed
+            weight = s.weights(follow_up)
             residuals[s.rows] = self.event[s.rows] * weight[s.position] - np.cumsum(weight * s.hazard)[s.position]
             squares += float(np.sum(weight * s.events * (1 - s.hazard)))
         return residuals, squares

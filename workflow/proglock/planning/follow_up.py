@@ -1,6 +1,6 @@
 """How long a trial's subjects are followed when it is analysed at a given time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,10 +17,18 @@ class Accrual:
 
 @dataclass(frozen=True)
 class FollowUp:
-    """A trial at `time` since it opened. Without `accrual`, all enter at once and are censored like the cohort."""
+    """A trial at `time` since it opened. Without `accrual`, all enter at once and are censored like the cohort.
+
+    With a `hazard_ratio`, ρ allows for the events that treatment prevents in the share `allocation` of the subjects.
+    """
 
     time: float = np.inf
     accrual: Accrual | None = None
+    hazard_ratio: float = 1.0
+    allocation: float = 0.5
+
+    def at(self, time: float) -> "FollowUp":
+        return replace(self, time=time)
 
     @property
     def enrolled(self) -> float:

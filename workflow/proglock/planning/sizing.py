@@ -19,7 +19,7 @@ from proglock.planning.boundaries import (
 )
 from proglock.planning.cohort import Cohort
 from proglock.planning.correlation import Adjustment
-from proglock.planning.follow_up import Accrual, FollowUp
+from proglock.planning.follow_up import FollowUp
 
 # A cross-validated ρ above this means that a predictor gives the outcome away.
 RHO_LIMIT = 0.99
@@ -64,24 +64,26 @@ def usable(rho: float) -> float:
 class Planner:
     """Sizes trials that meet a goal with one adjustment; None is the unadjusted test."""
 
-    def __init__(self, goal: Goal, cohort: Cohort, adjustment: Adjustment | None, accrual: Accrual | None) -> None:
-        self.goal, self.cohort, self.adjustment, self.accrual = goal, cohort, adjustment, accrual
+    def __init__(self, goal: Goal, cohort: Cohort, adjustment: Adjustment | None, follow_up: FollowUp) -> None:
+        self.goal, self.cohort, self.adjustment, self.accrual = goal, cohort, adjustment, follow_up.accrual
         self.boundaries = spending_boundaries(goal.looks, goal.alpha, goal.spending)
         self.drift = drift_for_power(goal.looks, self.boundaries, goal.power)
         self.information = events_for_drift(self.drift, goal.hazard_ratio, goal.allocation)
-        # By now every subject has been followed as long as any in the cohort, whose curve is not extrapolated.
-        self.latest = FollowUp(float(cohort.time.max()) + (accrual.duration if accrual else 0), accrual)
+        # The cohort's curve is not extrapolated, so no event comes later than this.
+        last_entry = self.accrual.duration if self.accrual else 0
+        self.latest = follow_up.at(last_entry + float(cohort.time[cohort.event].max()))
 
     def lasting(self, time: float) -> Trial:
         """The fewest subjects that reach the goal by `time`."""
-        end = FollowUp(time, self.accrual)
+        end = self.latest.at(min(time, self.latest.time))
         if not self.event_share(end) > 0:
             raise InputError("No external subject has an event within the planned follow-up. Lengthen design.accrual.")
-        return self._trial(math.ceil(self.look(end, self.information).events / self.event_share(end)), end)
+        subjects = self.look(end, self.information).events / self.events(1, end)
+        return self._trial(math.ceil(round(subjects, 6)), end)
 
     def enrolling(self, subjects: int) -> Trial | None:
         """The earliest end with so many subjects; None if they never have enough events."""
-        if self._information(subjects, self.latest) < self.information:
+        if not self._informed(subjects, self.information, self.latest):
             return None
         return self._trial(subjects, self._when_informed(subjects, self.information, self.latest))
 
@@ -129,8 +131,9 @@ class Planner:
     def _drift(self, information: float) -> float:
         return self.drift * math.sqrt(information / self.information)
 
-    def _information(self, subjects: int, follow_up: FollowUp) -> float:
-        return self.events(subjects, follow_up) / (1 - self.rho(follow_up)[1] ** 2)
+    def _informed(self, subjects: int, information: float, follow_up: FollowUp) -> bool:
+        needed = math.ceil((1 - self.rho(follow_up)[1] ** 2) * information)
+        return self.events(subjects, follow_up) >= needed
 
     def _trial(self, subjects: int, end: FollowUp) -> Trial:
         looks = [self.look(end, self.information)]
@@ -144,12 +147,12 @@ class Planner:
         return Trial(subjects, tuple(looks))
 
     def _when_informed(self, subjects: int, information: float, latest: FollowUp) -> FollowUp:
-        return self._when(lambda follow_up: self._information(subjects, follow_up) >= information, latest)
+        return self._when(lambda follow_up: self._informed(subjects, information, follow_up), latest)
 
     def _when(self, reached: Callable[[FollowUp], bool], latest: FollowUp) -> FollowUp:
         """By bisection, because the cohort's curve has steps, and the answer must lie on their far side."""
-        early, late = 0.0, min(latest.time, self.latest.time)
+        early, late = 0.0, latest.time
         for _ in range(_HALVINGS):
             middle = (early + late) / 2
-            early, late = (early, middle) if reached(FollowUp(middle, self.accrual)) else (middle, late)
-        return FollowUp(late, self.accrual)
+            early, late = (early, middle) if reached(latest.at(middle)) else (middle, late)
+        return latest.at(late)

@@ -38,6 +38,11 @@ class Design:
         return self.planned.final.follow_up
 
 
+def trial_follow_up(goal: Goal, accrual: Accrual | None, subjects: int | None = None) -> FollowUp:
+    """With nothing known of the trial's size or pace, ρ is the external cohort's as it stands."""
+    return FollowUp(math.inf, accrual, goal.hazard_ratio, goal.allocation) if accrual or subjects else FollowUp()
+
+
 def solve(
     goal: Goal,
     cohort: Cohort,
@@ -48,10 +53,13 @@ def solve(
     duration: float = math.inf,
 ) -> Design:
     """Solve for the duration if `subjects` is given, and otherwise for the subjects."""
-    planner, plain = Planner(goal, cohort, adjustment, accrual), Planner(goal, cohort, None, accrual)
+    follow_up = trial_follow_up(goal, accrual, subjects)
+    planner, plain = Planner(goal, cohort, adjustment, follow_up), Planner(goal, cohort, None, follow_up)
     if subjects is None:
         planned, full = planner.lasting(duration), plain.lasting(duration)
-        return Design(planner, plain, planned, full, planner.enrolling(full.subjects) if accrual else None, False)
+        # Where no subject is saved, only their rounding up could make the trial shorter.
+        other = planner.enrolling(full.subjects) if planned.subjects < full.subjects else planned
+        return Design(planner, plain, planned, full, other if accrual else None, False)
     sooner, unadjusted = planner.enrolling(subjects), plain.enrolling(subjects)
     if sooner is None:
         needed = planner.lasting(planner.latest.time)

@@ -14,7 +14,7 @@ from proglock.planning.cohort import Cohort
 from proglock.planning.correlation import Adjustment, interval, resampled_rho
 from proglock.planning.follow_up import Accrual, FollowUp
 from proglock.planning.sizing import Goal
-from proglock.planning.summary import Design, solve, summarise
+from proglock.planning.summary import Design, solve, summarise, trial_follow_up
 from proglock.seeds import derive_seed
 from proglock.study.meaning import Document
 from proglock.study.plan import EVENT, SCORE, TIME, Plan
@@ -35,12 +35,7 @@ def completed_subjects(cohort: pd.DataFrame, predictors: pd.DataFrame, names: Se
 
 def design_trial(plan: Plan, given: Document, subjects: pd.DataFrame, folds: Integers, scores: Floats) -> Document:
     """`given` is the design section, and `folds` and `scores` are [repeat, subject]."""
-    cohort, accrual = _cohort(plan, subjects), _accrual(given)
-    goal = Goal(
-        alpha=plan.alpha,
-        looks=tuple(given["looks"]),
-        **{key: given[key] for key in ("hazard_ratio", "power", "allocation", "discount", "spending")},
-    )
+    cohort, accrual, goal = _cohort(plan, subjects), _accrual(given), _goal(plan, given)
     adjustments = {names: _adjustment(names, subjects, folds, scores) for names in _column_sets(plan, subjects)}
     follow_up = given["accrual"] and given["accrual"]["follow_up"]
     duration = math.inf if accrual is None or follow_up is None else accrual.duration + follow_up
@@ -54,7 +49,7 @@ def design_trial(plan: Plan, given: Document, subjects: pd.DataFrame, folds: Int
         "months_saved": in_months(summary["time_saved"], plan.unit),
         "rho_interval": interval(resampled[:, 0]),
         "follow_up": {
-            "time": end.time if math.isfinite(end.time) else None,
+            "time": end.time,
             "accrual_duration": accrual and accrual.duration,
             "dropout_hazard": accrual and accrual.dropout_hazard,
             "control_event_share": cohort.event_share(end),
@@ -76,7 +71,7 @@ def design_trial(plan: Plan, given: Document, subjects: pd.DataFrame, folds: Int
         ],
         "warnings": [
             *_plan_warnings(plan, subjects, goal),
-            *_follow_up_warnings(plan, design),
+            *_follow_up_warnings(plan, design, duration),
             *plan_cautions(plan, design.planned.subjects),
         ],
     }
@@ -86,8 +81,8 @@ def compare_learners(
     plan: Plan, design: Document, subjects: pd.DataFrame, folds: Integers, scores: Mapping[str, Floats]
 ) -> list[Document]:
     """Each learner's score alone, at the design's follow-up. The plan's learner comes first."""
-    cohort, time = _cohort(plan, subjects), design["follow_up"]["time"]
-    end = FollowUp(math.inf if time is None else time, _accrual(design["assumptions"]))
+    cohort, given = _cohort(plan, subjects), design["assumptions"]
+    end = trial_follow_up(_goal(plan, given), _accrual(given), given["subjects"]).at(design["follow_up"]["time"])
     adjustments = [Adjustment(folds, held_out) for held_out in scores.values()]
     resampled = resampled_rho(cohort, adjustments, end, derive_seed(plan.seed, "design", "interval"))
     return [
@@ -110,6 +105,11 @@ def _cohort(plan: Plan, subjects: pd.DataFrame) -> Cohort:
     names = _known(plan.primary.strata, subjects)
     strata = np.asarray(subjects.groupby(names, observed=True).ngroup(), np.int64) if names else None
     return Cohort(*censor_at(subjects[TIME].to_numpy(), subjects[EVENT].to_numpy(), plan.primary.horizon), strata)
+
+
+def _goal(plan: Plan, given: Document) -> Goal:
+    plain_keys = ("hazard_ratio", "power", "allocation", "discount", "spending")
+    return Goal(alpha=plan.alpha, looks=tuple(given["looks"]), **{key: given[key] for key in plain_keys})
 
 
 def _accrual(given: Document) -> Accrual | None:
@@ -150,12 +150,17 @@ def _plan_warnings(plan: Plan, subjects: pd.DataFrame, goal: Goal) -> Iterator[s
         yield "design.hazard_ratio is above 1, but the one-sided p-value that `run` reports tests for one below 1."
 
 
-def _follow_up_warnings(plan: Plan, design: Design) -> Iterator[str]:
+def _follow_up_warnings(plan: Plan, design: Design, duration: float) -> Iterator[str]:
     cohort, end = design.planner.cohort, design.planned.final.follow_up
     if end.enrolled < 1:
         yield (
             f"The events are expected when only {percent(end.enrolled, 0)} of the subjects have entered. "
             "Enrol fewer subjects, or enrol them faster."
+        )
+    if end.time < duration < math.inf:
+        yield (
+            f"design.accrual plans for {plain(duration)} {plan.unit}, but the external data, cut at any horizon, give "
+            f"no event after {plain(end.time)}. The design ends there."
         )
     if design.unadjusted is None:
         yield (
