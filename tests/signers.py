@@ -46,7 +46,7 @@ def new_signer(folder, name, *, issuer=None, curve=False, authority=False, times
 
 @contextmanager
 def timestamp_server(authority, answer=None):
-    """OpenSSL's authority behind HTTP, so that no code of ours or pyHanko's makes the timestamps. Yields its address."""
+    """OpenSSL's authority behind HTTP, so that no code of ours or pyHanko's makes the timestamps. Yields its URL."""
     folder = authority.key_file.parent
     (folder / "tsa.cnf").write_text(
         "[tsa]\ndefault_tsa = test\n[test]\nserial = serial\ndefault_policy = 1.2.3.4\n"

@@ -51,7 +51,7 @@ def edit(path, old, new):
 
 
 def hr_table(study):
-    return pd.read_csv(study / "results/tables/hr.csv", float_precision="round_trip")
+    return pd.read_csv(study / "results/tables/hr.csv")
 
 
 def snapshot(folder, *subfolders):

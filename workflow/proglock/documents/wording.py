@@ -12,7 +12,11 @@ LEARNERS = {
     "super_learner": "a super learner",
     "supplied": "an outside model",
 }
-_SCHEMES = {"simple": "Simple randomization", "permuted_blocks": "Permuted blocks", "minimization": "Minimization"}
+_SCHEMES = {
+    "simple": "Taken as simple, since the plan declares no other scheme",
+    "permuted_blocks": "Permuted blocks",
+    "minimization": "Minimization",
+}
 
 
 def label(plan: Plan, name: str) -> str:
@@ -68,7 +72,7 @@ def event_coding(source: Source) -> str:
 
 def follow_up(source: Source) -> str:
     factor = f" × {numbers.plain(source.time_factor, 12)}" if source.time_factor != 1 else ""
-    return f"Time is {source.time}{factor}; {event_coding(source)}."
+    return f"Follow-up is the column {source.time}{factor}; {event_coding(source)}."
 
 
 def imputation(plan: Plan) -> str:

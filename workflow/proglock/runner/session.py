@@ -133,7 +133,9 @@ class Session:
             self.trail.append(new_entry("read_trial", inputs=files, message=what))
             if read:
                 self.listener.notice("The trial data differ from those read before. The trail records the new version.")
-        steps.validation.check_data(self.plan, self.folder, with_trial)
+        external, _ = steps.validation.check_data(self.plan, self.folder, with_trial)
+        if external and for_training:
+            steps.freezing.require_trainable(self.plan, external.frame)
 
     def _set_aside(self, unvouched: dict[str, str]) -> None:
         if self.reason is not None:

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from proglock.arrays import Floats
+from proglock.errors import counted
 from proglock.inference.frames import hazard_ratio, rerandomization_test
+from proglock.inference.small_samples import FACTOR_THAT_WARNS, variance_factor
 from proglock.inference.survival import censor_at, martingale_residuals, pooled_correlation
 from proglock.seeds import derive_seed
 from proglock.study.plan import ARM, EVENT, ID, SCORE, TIME, Analysis, Plan
@@ -85,6 +87,13 @@ def _fit(plan: Plan, analysis: Analysis, subjects: pd.DataFrame, blank: Result, 
     low, high = fit.interval(plan.confidence)
     numbers = {name: getattr(fit, name) for name in ("log_hr", "se", "hr", "z", "p_one_sided", "p_two_sided")}
     result = replace(blank, ci_low=low, ci_high=high, notes=list(fit.notes), **numbers)
+    factor = variance_factor(blank.n_treatment, blank.n_control, fit.columns)
+    # The whole trial's size has a warning of its own.
+    if blank.subgroup and analysis.variance == "asymptotic" and np.isfinite(fit.se) and not factor <= FACTOR_THAT_WARNS:
+        result.notes.append(
+            f"Few subjects for {counted(fit.columns, 'covariate column')}: the asymptotic SE is too small, "
+            "so the interval, the p-values and the variance reduction are optimistic."
+        )
     if not analysis.rerandomization:
         return result
     test = rerandomization_test(
