@@ -1,4 +1,5 @@
 # Seconds per fit of the trial in a CSV file: Rscript estimator.R FILE
+# The file has time, event and arm; RobinCar2 adjusts for every other column.
 # Prints one line for coxph, and one for RobinCar2 if it is installed.
 library(survival)
 trial <- read.csv(commandArgs(trailingOnly = TRUE)[1], stringsAsFactors = TRUE)
@@ -23,6 +24,7 @@ seconds <- function(fit) {
 
 cat("coxph", seconds(function() coxph(Surv(time, event) ~ arm, trial, ties = "breslow")), "\n")
 if (requireNamespace("RobinCar2", quietly = TRUE)) {
-  adjusted <- function() RobinCar2::robin_surv(Surv(time, event) ~ score, data = trial, treatment = arm ~ sr(1))
+  model <- reformulate(setdiff(names(trial), c("time", "event", "arm")), quote(Surv(time, event)))
+  adjusted <- function() RobinCar2::robin_surv(model, data = trial, treatment = arm ~ sr(1))
   cat("RobinCar2", seconds(adjusted), "\n")
 }

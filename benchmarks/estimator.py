@@ -74,8 +74,8 @@ def seconds_in_r(frame: pd.DataFrame) -> dict[str, float]:
     return {name: float(value) for name, value in map(str.split, printed.splitlines())}
 
 
-def measure() -> list[tuple[str, float, str]]:
-    """(work, ratio, target) for each row of the speed table."""
+def measure() -> list[tuple[str, str, str]]:
+    """(work, figure, target) for each row of the speed table."""
     rows = []
     for n, over_robincar in ((400, 100), (4_000, 1_000)):
         frame = trial_frame(n)
@@ -87,14 +87,16 @@ def measure() -> list[tuple[str, float, str]]:
         for work, ours, *targets in works:
             for rival, target in zip(("coxph", "RobinCar2"), targets, strict=True):
                 if rival in in_r:
-                    rows.append((f"{work}: speed over R's {rival}", in_r[rival] / ours, f"at least {target:,}"))
+                    rows.append(
+                        (f"{work}: speed over R's {rival}", f"{in_r[rival] / ours:,.1f} ×", f"at least {target:,} ×")
+                    )
     small, large = (partial(analyse, trial_frame(n)) for n in (100_000, 1_000_000))
     growth = "From 100,000 to 1,000,000 subjects"
-    rows.append((f"{growth}: time", seconds(large) / seconds(small), "at most 15"))
-    rows.append((f"{growth}: memory", peak_bytes(large) / peak_bytes(small), "at most 12"))
+    rows.append((f"{growth}: time", f"{seconds(large) / seconds(small):.1f} ×", "at most 15 ×"))
+    rows.append((f"{growth}: memory", f"{peak_bytes(large) / peak_bytes(small):.1f} ×", "at most 12 ×"))
     return rows
 
 
 if __name__ == "__main__":
-    for work, ratio, target in measure():
-        print(f"{work:<66}{ratio:>9,.1f}   {target}")
+    for row in measure():
+        print(*row, sep=" | ")

@@ -10,6 +10,7 @@ from proglock.audit.trail import Entry
 from proglock.cli.commands.designing import TITLES as DESIGN_TITLES
 from proglock.cli.summaries import show_document
 from proglock.cli.terminal import Progress, open_session, print_table, warn
+from proglock.errors import InputError
 from proglock.files import read_json
 from proglock.runner import paper
 from proglock.runner.launch import launch
@@ -17,6 +18,7 @@ from proglock.runner.session import Session
 from proglock.study import simulation_paths
 from proglock.study.design import SUMMARY as DESIGN_SUMMARY
 from proglock.study.design import require_design
+from proglock.study.loading import require_study
 from proglock.study.simulation import default_replicates
 
 _TITLES = {
@@ -79,6 +81,10 @@ def simulate_paper(folder: Path, replicates: int | None, cores: int, profile: Pa
 
 
 def simulate_study(study: Path, replicates: int | None, cores: int, profile: Path | None) -> None:
+    try:
+        require_study(study)
+    except InputError as error:
+        raise InputError(f"{error} The paper's simulation needs no study: add --paper for that.") from None
     with open_session(study, "simulate", titles=DESIGN_TITLES | _TITLES, progress=ChunkProgress) as session:
         require_design(plan := session.plan)
         _announce(session, profile)

@@ -14,7 +14,7 @@ from proglock.study.plan import Plan
 WORKFLOW = assets.ROOT / "rules" / "paper.smk"
 TARGET = "simulate_paper"
 REPLICATES = 10_000
-# Case VII has the external data of Case I, and so its score.
+# As in simulation/paper.py, which is too heavy for a rule file to import.
 SCORED_CASES = ("I", "II", "III", "IV", "V", "VI")
 
 # The least that is a plan. Only its seed is used; its files do not exist and are never looked for.

@@ -1,5 +1,6 @@
 """Chunks of replicates between the steps of a simulation."""
 
+import threading
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,11 @@ from proglock.files import atomic, canonical_json, file_sha256, sha256, write_cs
 from proglock.simulation.replicates import Chunk, join
 from proglock.steps.job import Job, listed
 
+Simulate = Callable[[range], Chunk]
+# Loading holds the GIL, so the jobs of one process share what the first has loaded, by the hash of its source.
+_loaded: dict[str, Simulate] = {}
+_loading = threading.Lock()
+
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
     with atomic(path) as file:
@@ -23,9 +29,14 @@ def read_arrays(path: Path) -> Chunk:
         return dict(arrays)
 
 
-def write_chunk(job: Job, simulator: Callable[[Job], Callable[[range], Chunk]], step: int) -> None:
+def write_chunk(job: Job, simulator: Callable[[Job], Simulate], step: int) -> None:
     """Simulate the replicates that the job's wildcards name, with word of the progress after each `step` of them."""
-    source, simulate = _source(job), simulator(job)
+    source = _source(job)
+    with _loading:
+        if source not in _loaded:
+            _loaded.clear()
+            _loaded[source] = simulator(job)
+        simulate = _loaded[source]
     first, last = (int(job.params["wildcards"][name]) for name in ("first", "last"))
     parts = []
     for start in range(first, last + 1, step):

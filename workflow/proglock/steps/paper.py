@@ -1,6 +1,5 @@
 """The steps of the paper's simulation study."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +8,7 @@ import pandas as pd
 from proglock import assets
 from proglock.files import canonical_json, read_json, write_bytes, write_text
 from proglock.simulation import paper, paper_tables
-from proglock.simulation.replicates import Chunk
-from proglock.steps.chunks import read_chunks, read_table, write_chunk, write_table
+from proglock.steps.chunks import Simulate, read_chunks, read_table, write_chunk, write_table
 from proglock.steps.job import Job
 from proglock.study import simulation_paths
 
@@ -50,7 +48,7 @@ def tables_beside_published(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     return joined(simulation_paths.PAPER_MAIN), joined(simulation_paths.PAPER_STRATEGIES, "strategy")
 
 
-def _simulator(job: Job) -> Callable[[range], Chunk]:
+def _simulator(job: Job) -> Simulate:
     trained: dict[str, dict[str, Any]] = {}
     for name in job.inputs:
         target, case = name.split("_")

@@ -1,0 +1,174 @@
+"""A study's simulated trial against `hazard_ratio`, the design's formulas and tables worked by hand."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from proglock import InputError, hazard_ratio
+from proglock.documents.simulation_report import Characteristics
+from proglock.simulation.paper import external_cohort
+from proglock.simulation.planned import EFFECTS, SCENARIOS, PlannedTrial
+from proglock.simulation.planned_tables import looks_table, summary_table
+from proglock.simulation.replicates import join
+from proglock.study.design import assumptions
+from proglock.study.loading import parse_plan
+from proglock.study.plan import EVENT, ID, TIME
+from proglock.study.simulation import scenario_settings
+from proglock.trial.designing import design_trial
+from proglock.trial.simulating import invented_covariates, planned_trial
+
+STUDY = """
+format: 1
+study: {id: one}
+external: {file: external.csv, id: id, time: time, event: event}
+trial: {file: trial.csv, id: id, time: time, event: event, arm: arm, control: a}
+covariates:
+  x2: {type: number}
+  band: {type: category, levels: [low, middle, high]}
+  site: {type: category, levels: [north, south]}
+model: {predictors: [x2]}
+"""
+SEQUENTIAL = "design: {hazard_ratio: 0.5, power: 0.8, discount: 1, looks: [0.5, 1], %s}\n"
+ACCRUAL = "accrual: {duration: 20, follow_up: 5}, dropout: {share: 0.1, by: 10}"
+TWO_ANALYSES = """
+analyses:
+  - {name: first, adjust: [score], horizon: 12}
+  - {name: second, adjust: [score, band], strata: [site], horizon: 6, variance: corrected}
+randomization: {scheme: permuted_blocks, strata: [band], block_size: 6}
+"""
+
+
+def case_one(more):
+    """The paper's Case I with the true log hazard as the score. The external data lack `site`."""
+    cohort, plan = external_cohort(1, "I", 2000), parse_plan((STUDY + more).encode())
+    score = math.log(1.8) * cohort["x1"] * cohort["x2"].abs() - math.log(3) * (cohort["x2"] - 0.5) ** 2
+    band = pd.cut(cohort["x2"], [-9, -0.5, 1.5, 9], labels=["low", "middle", "high"])
+    columns = {ID: cohort.index.astype(str), TIME: cohort["time"], EVENT: cohort["event"], "x2": cohort["x2"]}
+    subjects = pd.DataFrame(columns | {"band": band, "score": np.maximum(score, -4)})
+    folds, scores = np.arange(len(subjects))[None] % 2, subjects["score"].to_numpy()[None]
+    design = design_trial(plan, assumptions(plan), subjects, folds, scores)
+    return plan, design, subjects, planned_trial(plan, scenario_settings(plan), design, subjects)
+
+
+@pytest.fixture(scope="module")
+def rich():
+    return case_one(SEQUENTIAL % ACCRUAL + TWO_ANALYSES)
+
+
+@pytest.fixture(scope="module")
+def characteristics():
+    more = "randomization: {strata: [band]}\nsimulation: {randomization: [permuted_blocks]}"
+    plan, design, _, trial = case_one(SEQUENTIAL % ACCRUAL + more)
+    summary = summary_table(trial.simulate(range(4000)), trial.setup, trial.true_log_hr())
+    return design, Characteristics(plan, summary)
+
+
+def test_a_replicate_is_what_hazard_ratio_gives_for_its_subjects_at_each_look(rich):
+    plan, _, subjects, trial = rich
+    results, draws, world = trial.simulate(range(5, 9)), trial.draw(range(7, 8)), trial.world("as_planned", "efficacy")
+    members = trial.members(world, draws.member)
+    treated = trial.randomize("permuted_blocks", members, draws.arm)
+    frame = subjects.iloc[trial.population.subject[members[0]]]
+    frame = frame.assign(arm=treated[0], site=trial.baseline.strata[1][members[0]])
+    assert all(arms.head(6).sum() == 3 for _, arms in frame.groupby("band")["arm"])
+    found = trial.follow(world, draws, treated, trial.setup.events)
+    assert found[0].enrolled < len(frame) == found[1].enrolled
+    for k, look in enumerate(found):
+        seen = frame.assign(time=look.time[0], event=look.event[0]).head(look.enrolled[0])
+        assert (seen["event"] & (seen["time"] <= 12)).sum() == trial.setup.events[k]
+        for a, analysis in enumerate(plan.analyses):
+            for m, adjust in enumerate(([], list(analysis.adjust))):
+                options = {"strata": list(analysis.strata), "horizon": analysis.horizon, "variance": analysis.variance}
+                fit = hazard_ratio(
+                    seen, time="time", event="event", arm="arm", control=False, covariates=adjust, **options
+                )
+                for name in ("log_hr", "se", "z"):
+                    assert results[name][2, 0, 0, 1, k, a, m] == pytest.approx(getattr(fit, name), abs=1e-10)
+
+
+def test_results_do_not_depend_on_chunks(rich):
+    trial = rich[-1]
+    whole, parts = trial.simulate(range(12)), join(trial.simulate(r) for r in (range(5, 12), range(1), range(1, 5)))
+    assert {name: a.tobytes() for name, a in whole.items()} == {name: a.tobytes() for name, a in parts.items()}
+
+
+def test_a_covariate_that_the_external_data_lack_is_drawn_and_named(rich):
+    plan, _, subjects, trial = rich
+    assert invented_covariates(plan, subjects) == ["site"]
+    assert trial.baseline.strata[1].mean() == pytest.approx(0.5, abs=0.01)
+
+
+def test_the_large_trial_finds_the_hazard_ratio_where_it_is_known(rich):
+    trial = rich[-1]
+    setup = replace(trial.setup, analyses=[replace(trial.setup.analyses[0], proportional=False)])
+    truth = PlannedTrial(setup, trial.population, trial.baseline).true_log_hr()[..., 0]
+    assert truth[:, 0].tolist() == [0] * 5
+    assert truth[:4, 1] == pytest.approx(math.log(0.5), abs=0.005)
+    assert math.log(0.5) + 0.1 < truth[4, 1] < -0.3
+
+
+def test_the_trial_has_the_level_power_and_correlation_that_its_design_computed(characteristics):
+    design, found = characteristics
+    null, efficacy = found.planned("null", "adjusted"), found.planned("efficacy", "adjusted")
+    assert null["rejection_rate"] == pytest.approx(0.025, abs=0.008)
+    assert efficacy["rejection_rate"] == pytest.approx(0.8, abs=0.04)
+    assert null["variance_reduction"] == pytest.approx(design["rho_cv"] ** 2, abs=0.03)
+    adjusted = found.summary.query("method == 'adjusted' and randomization == 'simple'")
+    assert adjusted["coverage"].between(0.935, 0.965).all()
+    assert adjusted["bias"].abs().max() < 0.03
+    assert efficacy["bias_at_stop"] < efficacy["bias"] - 0.02
+
+
+def test_each_scenario_does_what_it_says(characteristics):
+    _, found = characteristics
+
+    def number(scenario, column, effect="efficacy", method="adjusted", scheme="simple"):
+        return found.cell("primary", scenario, scheme)(effect, method)[column]
+
+    planned, weakened, useless = (number(scenario, "variance_reduction") for scenario in SCENARIOS[:3])
+    assert useless == pytest.approx(0, abs=0.015)
+    assert weakened - useless == pytest.approx((planned - useless) / 4, abs=0.01)
+    unadjusted = number("as_planned", "rejection_rate", method="unadjusted")
+    assert number("useless_score", "rejection_rate") == pytest.approx(unadjusted, abs=0.015)
+    assert number("delayed_effect", "rejection_rate") < number("as_planned", "rejection_rate") - 0.1
+    assert number("shifted_population", "variance_reduction") > planned + 0.02
+    assert number("as_planned", "rejection_rate", "null", "unadjusted", "permuted_blocks") < 0.018
+
+
+def test_tables_of_four_replicates_worked_by_hand(rich):
+    plan, design, _, trial = rich
+    setup = replace(trial.setup, events=[10, 20], boundaries=[3, 2], schemes=["permuted_blocks"])
+    # The trials stop at the first look; reject at the second; never have the first look's events; have no result.
+    by_look = {
+        "z": [[-3.5, -1], [-2.5, -2.5], [-3.5, 2.5], [np.nan, np.nan]],
+        "log_hr": [[-0.9, -0.1], [0, -0.5], [0, 0], [np.nan, np.nan]],
+        "se": [[0.2, 0.1], [0.2, 0.1], [0.2, 0.1], [np.nan, np.nan]],
+    }
+    shape = (4, len(SCENARIOS), 1, len(EFFECTS), 2)
+    results = {k: np.broadcast_to(np.reshape(v, (4, 1, 1, 1, 2, 1, 1)), (*shape, 2, 2)) for k, v in by_look.items()}
+    results["events"] = np.broadcast_to(np.reshape([[10, 20], [10, 20], [6, 6], [10, 20]], (4, 1, 1, 1, 2)), shape)
+    summary = summary_table(results, setup, np.zeros((5, 2, 2)))
+    expected = {
+        "rejection_rate": 0.5,
+        "bias": -0.2,
+        "coverage": 2 / 3,
+        "short_of_events": 0.25,
+        "events_at_stop": 14,
+        "bias_at_stop": -1.4 / 3,
+        "coverage_at_stop": 1 / 3,
+        "not_estimable": 1,
+    }
+    assert summary.iloc[0][list(expected)].to_dict() == pytest.approx(expected)
+    assert looks_table(results, setup)["rejection_rate"][:2].tolist() == [0.25, 0.5]
+    assert looks_table(results, replace(setup, hazard_ratio=2))["rejection_rate"][:2].tolist() == [0, 0.25]
+    cautions = " ".join(Characteristics(plan, summary).cautions({"invented_covariates": ["site"]}, design))
+    for phrase in ("Type I error reaches 50.00%", "up to 1 of 4 trials", "lack site", "too few"):
+        assert phrase in cautions
+
+
+def test_a_block_that_cannot_hold_the_allocation_is_refused_with_the_keys_to_change():
+    with pytest.raises(InputError, match=r"permuted_blocks cannot be simulated.*randomization\.block_size"):
+        case_one(SEQUENTIAL % "allocation: 0.667" + "randomization: {scheme: permuted_blocks, block_size: 4}")
