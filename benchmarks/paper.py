@@ -13,8 +13,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-from estimator import seconds_in_r, trial_frame
 
+from estimator import seconds_in_r, trial_frame
 from proglock.simulation import agreement
 from proglock.simulation.cases import CASES, COVARIATES
 from proglock.simulation.paper import EFFECTS, LEARNERS, SIZES

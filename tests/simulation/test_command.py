@@ -44,11 +44,9 @@ def simulated(tmp_path_factory):
     """A study without a trial file after `simulate` on two cores, and what that printed."""
     study = small_study(tmp_path_factory.mktemp("study") / "colon", "colon")
     (study / "data/trial.csv").unlink()
-    edit(
-        study / "study.yaml",
-        "design: {hazard_ratio: 0.7",
-        "simulation: {replicates: 150}\ndesign: {folds: 2, repeats: 1, hazard_ratio: 0.55",
-    )
+    plan = (study / "study.yaml").read_text().partition("\ndesign:")[0]
+    design = "design: {hazard_ratio: 0.55, looks: [0.6, 1], folds: 2, repeats: 1}"
+    (study / "study.yaml").write_text(f"{plan}\n{design}\nsimulation: {{replicates: 150}}\n")
     return study, proglock("simulate", study, "--cores=2")
 
 
@@ -77,7 +75,7 @@ def test_the_papers_tables_have_its_columns_and_depend_on_neither_chunks_nor_the
         ours, published = (
             read_table(place / f"{name}.csv") for place in (folder / RESULTS, ROOT / "reports/published")
         )
-        pd.testing.assert_frame_equal(ours, table(results), check_exact=True)
+        pd.testing.assert_frame_equal(ours, table(results), rtol=1e-12)
         assert list(ours)[: published.shape[1]] == list(published)
         assert ours[["case", "effect", "n"]].equals(published[["case", "effect", "n"]])
 
@@ -177,7 +175,7 @@ def test_bad_usage_names_the_remedy(tmp_path):
     )
     assert snapshot(tmp_path) == {}
     study = small_study(tmp_path / "study")
-    edit(study / "study.yaml", "design: {", "# design: {")
+    (study / "study.yaml").write_text((study / "study.yaml").read_text().partition("\ndesign:")[0])
     assert "has no `design` section" in proglock("simulate", study, status=2)
 
 

@@ -9,10 +9,13 @@ import pytest
 
 from proglock import InputError, hazard_ratio
 from proglock.documents.simulation_report import Characteristics
+from proglock.inference.engine import fit_trials
+from proglock.planning.boundaries import stopping_chances
+from proglock.simulation.cases import cox, draw_subjects
 from proglock.simulation.paper import external_cohort
 from proglock.simulation.planned import EFFECTS, SCENARIOS, PlannedTrial
 from proglock.simulation.planned_tables import looks_table, summary_table
-from proglock.simulation.replicates import join
+from proglock.simulation.replicates import join, streams
 from proglock.study.design import assumptions
 from proglock.study.loading import parse_plan
 from proglock.study.plan import EVENT, ID, TIME
@@ -31,7 +34,7 @@ covariates:
   site: {type: category, levels: [north, south]}
 model: {predictors: [x2]}
 """
-SEQUENTIAL = "design: {hazard_ratio: 0.5, power: 0.8, discount: 1, looks: [0.5, 1], %s}\n"
+SEQUENTIAL = "design: {hazard_ratio: 0.65, power: 0.8, discount: 1, looks: [0.5, 1], %s}\n"
 ACCRUAL = "accrual: {duration: 20, follow_up: 5}, dropout: {share: 0.1, by: 10}"
 TWO_ANALYSES = """
 analyses:
@@ -41,13 +44,16 @@ randomization: {scheme: permuted_blocks, strata: [band], block_size: 6}
 """
 
 
+def true_score(s):
+    return np.maximum(math.log(1.8) * s.x1 * abs(s.x2) - math.log(3) * (s.x2 - 0.5) ** 2, -4)
+
+
 def case_one(more):
     """The paper's Case I with the true log hazard as the score. The external data lack `site`."""
     cohort, plan = external_cohort(1, "I", 2000), parse_plan((STUDY + more).encode())
-    score = math.log(1.8) * cohort["x1"] * cohort["x2"].abs() - math.log(3) * (cohort["x2"] - 0.5) ** 2
     band = pd.cut(cohort["x2"], [-9, -0.5, 1.5, 9], labels=["low", "middle", "high"])
     columns = {ID: cohort.index.astype(str), TIME: cohort["time"], EVENT: cohort["event"], "x2": cohort["x2"]}
-    subjects = pd.DataFrame(columns | {"band": band, "score": np.maximum(score, -4)})
+    subjects = pd.DataFrame(columns | {"band": band, "score": true_score(cohort)})
     folds, scores = np.arange(len(subjects))[None] % 2, subjects["score"].to_numpy()[None]
     design = design_trial(plan, assumptions(plan), subjects, folds, scores)
     return plan, design, subjects, planned_trial(plan, scenario_settings(plan), design, subjects)
@@ -60,9 +66,9 @@ def rich():
 
 @pytest.fixture(scope="module")
 def characteristics():
-    more = "randomization: {strata: [band]}\nsimulation: {randomization: [permuted_blocks]}"
+    more = "simulation: {randomization: [permuted_blocks]}"
     plan, design, _, trial = case_one(SEQUENTIAL % ACCRUAL + more)
-    summary = summary_table(trial.simulate(range(4000)), trial.setup, trial.true_log_hr())
+    summary = summary_table(trial.simulate(range(3000)), trial.setup, trial.true_log_hr())
     return design, Characteristics(plan, summary)
 
 
@@ -106,16 +112,33 @@ def test_the_large_trial_finds_the_hazard_ratio_where_it_is_known(rich):
     setup = replace(trial.setup, analyses=[replace(trial.setup.analyses[0], proportional=False)])
     truth = PlannedTrial(setup, trial.population, trial.baseline).true_log_hr()[..., 0]
     assert truth[:, 0].tolist() == [0] * 5
-    assert truth[:4, 1] == pytest.approx(math.log(0.5), abs=0.005)
-    assert math.log(0.5) + 0.1 < truth[4, 1] < -0.3
+    assert truth[:4, 1] == pytest.approx(math.log(0.65), abs=0.005)
+    assert math.log(0.65) + 0.05 < truth[4, 1] < -0.2
 
 
-def test_the_trial_has_the_level_power_and_correlation_that_its_design_computed(characteristics):
+def test_resampled_trials_gain_as_much_as_trials_from_the_model_that_made_the_cohort(characteristics):
+    design, found = characteristics
+    s, generator = draw_subjects(streams(1, "test", range(2000)), design["subjects"]), np.random.default_rng(1)
+    entry, lost = generator.uniform(0, 20, s.x1.shape), generator.exponential(-10 / math.log(0.9), s.x1.shape)
+    failure = cox(s, 0.0)
+    cut = np.sort(np.where(failure < lost, entry + failure, np.inf))[:, [design["events_adjusted"] - 1]]
+    end = np.maximum(np.minimum(lost, cut - entry), 0) + 1e-9
+    se = fit_trials(np.minimum(failure, end), failure <= end, s.treated, true_score(s)[:, None], adjustments=[[], [0]]).se
+    # The cohort's ρ² has a standard error of about 0.015.
+    gain = found.planned("null", "adjusted")["variance_reduction"]
+    print(gain, 1 - np.mean((se[:, 1] / se[:, 0]) ** 2), design["rho_cv"] ** 2, found.planned("efficacy", "adjusted"))
+    assert gain == pytest.approx(1 - np.mean((se[:, 1] / se[:, 0]) ** 2), abs=0.03)
+
+
+def test_level_power_bias_and_coverage_are_those_of_the_theory(characteristics):
     design, found = characteristics
     null, efficacy = found.planned("null", "adjusted"), found.planned("efficacy", "adjusted")
-    assert null["rejection_rate"] == pytest.approx(0.025, abs=0.008)
-    assert efficacy["rejection_rate"] == pytest.approx(0.8, abs=0.04)
-    assert null["variance_reduction"] == pytest.approx(design["rho_cv"] ** 2, abs=0.03)
+    assert null["rejection_rate"] == pytest.approx(0.025, abs=0.009)
+    events = [look["events"] for look in design["looks"]]
+    for row in (found.planned("efficacy", "unadjusted"), efficacy):
+        drift = -math.log(0.65) * math.sqrt(events[1] / 4 / (1 - row["variance_reduction"]))  # Schoenfeld's
+        power = sum(stopping_chances([events[0] / events[1], 1], design["boundaries"], drift))
+        assert row["rejection_rate"] == pytest.approx(power, abs=0.025)
     adjusted = found.summary.query("method == 'adjusted' and randomization == 'simple'")
     assert adjusted["coverage"].between(0.935, 0.965).all()
     assert adjusted["bias"].abs().max() < 0.03

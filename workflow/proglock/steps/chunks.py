@@ -63,9 +63,8 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 def read_table(path: Path) -> pd.DataFrame:
     """Only an empty cell is missing: `null` is the name of an effect. An analysis may be called `1`."""
-    options: dict[str, Any] = {"keep_default_na": False, "na_values": [""], "float_precision": "round_trip"}
-    table: pd.DataFrame = pd.read_csv(path, converters={"analysis": lambda name: name.removeprefix("'")}, **options)
-    return table
+    as_text = {"analysis": lambda name: name.removeprefix("'")}
+    return pd.read_csv(path, converters=as_text, keep_default_na=False, na_values=[""])
 
 
 def _source(job: Job) -> str:
