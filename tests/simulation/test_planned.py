@@ -123,10 +123,11 @@ def test_resampled_trials_gain_as_much_as_trials_from_the_model_that_made_the_co
     failure = cox(s, 0.0)
     cut = np.sort(np.where(failure < lost, entry + failure, np.inf))[:, [design["events_adjusted"] - 1]]
     end = np.maximum(np.minimum(lost, cut - entry), 0) + 1e-9
-    se = fit_trials(np.minimum(failure, end), failure <= end, s.treated, true_score(s)[:, None], adjustments=[[], [0]]).se
+    se = fit_trials(
+        np.minimum(failure, end), failure <= end, s.treated, true_score(s)[:, None], adjustments=[[], [0]]
+    ).se
     # The cohort's ρ² has a standard error of about 0.015.
     gain = found.planned("null", "adjusted")["variance_reduction"]
-    print(gain, 1 - np.mean((se[:, 1] / se[:, 0]) ** 2), design["rho_cv"] ** 2, found.planned("efficacy", "adjusted"))
     assert gain == pytest.approx(1 - np.mean((se[:, 1] / se[:, 0]) ** 2), abs=0.03)
 
 

@@ -6,8 +6,9 @@ import pytest
 
 from locations import EXAMPLES
 from proglock import hazard_ratio
-from proglock.inference.survival import kaplan_meier
+from proglock.inference.survival import kaplan_meier, martingale_residuals, pooled_correlation
 from proglock.simulation.course import looks
+from proglock.simulation.paper import external_cohort
 from proglock.simulation.population import _cox_coefficient, populate
 
 COLON = pd.read_csv(EXAMPLES / "colon/data/external.csv")
@@ -50,6 +51,17 @@ def test_copies_fail_when_their_subject_did_or_after_it_was_censored(population)
     # The curve is not moved, so a copy's time may be that of a neighbour in the order of failure.
     assert np.median(np.abs(population.failure[failed] - own[failed])) < 5
     assert np.mean(population.failure[~failed] > own[~failed]) > 0.98
+
+
+def test_completing_the_censored_keeps_the_correlation():
+    cohort, generator = external_cohort(1, "I", 20_000), np.random.default_rng(1)
+    time, event = cohort["time"].to_numpy(), cohort["event"].to_numpy()
+    score = np.maximum(-((cohort["x2"].to_numpy() - 0.5) ** 2), -4)
+    population = populate(time, event, score, np.zeros(len(time), int), generator)
+    failure, censoring = population.failure, generator.permutation(population.censoring)
+    residuals = martingale_residuals(np.minimum(failure, censoring), failure <= censoring)
+    in_cohort = pooled_correlation(score, martingale_residuals(time, event))
+    assert pooled_correlation(score[population.subject], residuals) == pytest.approx(in_cohort, abs=0.012)
 
 
 def test_a_shift_moves_the_prognosis_and_keeps_the_hazard_ratio():

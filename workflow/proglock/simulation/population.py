@@ -18,7 +18,7 @@ from proglock.inference.survival import kaplan_meier, stratum_rows
 MEMBERS = 100_000
 # Copies of a subject would tie. Their times are spread over this share of the gap before the subject's own.
 _SPREAD = 0.01
-_LARGEST_LOG_HR = 5.0
+_LARGEST_LOG_HR, _FARTHEST = 5.0, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,9 @@ def populate(time: Floats, event: Flags, score: Floats, strata: Integers, genera
     copies = math.ceil(MEMBERS / len(time))
     prognosis = ndtri((rankdata(score) - 0.5) / len(score))
     groups = stratum_rows(strata, len(time))
-    risk = np.exp(_cox_coefficient(time, event, prognosis, groups) * prognosis)
+    # The score itself, not its rank, which would lose a tenth of ρ² in the paper's cases.
+    x = np.clip((score - score.mean()) / (score.std() or 1.0), -_FARTHEST, _FARTHEST)
+    risk = np.exp(_cox_coefficient(time, event, x, groups) * x)
     subjects, failures, censorings = [], [], []
     for rows in groups:
         clock = _failure_clock(time[rows], event[rows], risk[rows], copies, generator)
