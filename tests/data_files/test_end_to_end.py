@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
 from data_files.adam_studies import FOUR_ARM, PILOT, pbc_adam, put_adam, put_four_arm, put_pilot
 from data_files.forms import FORMS, as_csv
@@ -11,6 +12,7 @@ from data_files.pipeline import analyse, assert_same_results, train
 from data_files.studies import BILIRUBIN, FORMATS, pbc, pbc_text, put_trial, said
 from locations import ADAM, needs_adam
 from proglock import load_model
+from proglock.cli import main
 from proglock.study import paths
 from studies import edit, proglock
 
@@ -133,6 +135,18 @@ def test_check_tells_the_problems_of_both_files_and_writes_nothing(study):
     assert "data/external.csv is empty" in printed
     assert 'row 2, subject 1: bili is "<0.5"' in printed
     assert {path.name for path in study.folder.iterdir()} == {"data", "study.yaml"}
+
+
+def test_check_asks_whether_the_learner_can_be_trained_and_says_what_it_read(study):
+    study.save()
+    printed = CliRunner().invoke(main, ["check", str(study.folder)]).output
+    assert "312  Trial subjects" in printed
+    assert "read the trial's arms and outcomes before any freeze" in printed
+    study.document["analyses"][0]["horizon"] = 1
+    study.save()
+    refused = CliRunner().invoke(main, ["check", str(study.folder)])
+    assert refused.exit_code == 2
+    assert "horizon" in refused.output
 
 
 def test_init_joins_subjects_to_the_external_data_and_overwrites_nothing(study, tmp_path):

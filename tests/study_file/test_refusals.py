@@ -35,7 +35,8 @@ def test_all_problems_are_told_at_once_in_the_order_of_lines():
         ("imputation: frozen", "imputation: mice", "must be one of `frozen`, `within_trial`"),
         ("horizon: 1825", "horizon: 1,825", "analyses[2].825 is not a known key"),
         ("censor: CNSR", "event: CNSR", "line 21: trial.event is CNSR, a censoring flag: in ADaM 0 is the event"),
-        ("censor: CNSR", "event: {column: cnsr, values: [1]}", "confirm it by adding `censored: [0]`"),
+        ("censor: CNSR", "event: OS_CNSR", "a censoring flag"),
+        ("censor: CNSR", "event: {column: cnsr, values: [1, 2]}", "confirm it by adding `censored: [0]`"),
         ("censor: CNSR", "censor: CNSR\n  event: EVENT", "and not both"),
         ("censored: [0, 1]", "censored: [0, 2.0]", "lists 2 as an event and as censored"),
         ("time: AVAL", "time: cnsr", "uses the column CNSR as time and as censor"),
@@ -62,6 +63,11 @@ def test_all_problems_are_told_at_once_in_the_order_of_lines():
 )
 def test_mistake_is_refused(old, new, words):
     assert words in refusal(changed(old, new))
+
+
+def test_remedy_for_a_cnsr_that_is_coded_the_other_way_is_accepted():
+    remedy = refusal(changed("censor: CNSR", "event: CNSR")).split("`")[-2]
+    assert plan(changed("censor: CNSR", remedy)).trial.status.values == ("1",)
 
 
 def test_external_data_are_required_unless_the_score_is_supplied():

@@ -11,7 +11,7 @@ from proglock.study.schema import Key, dotted, nearest
 
 Found = Iterator[tuple[Key, str]]
 MAX_PREDICTORS = 1000
-_CENSORING_NAMES = ("cnsr", "censor", "censored")
+_CENSORING_NAMES = ("censor", "censored")
 
 
 def inconsistencies(document: Document) -> Found:
@@ -52,20 +52,20 @@ def _source(key: Key, source: Document) -> Found:
     event, censor = source["event"], source["censor"]
     if (event is None) == (censor is None):
         yield key, f"{dotted(key)} needs either `event` (1 is an event) or `censor` (0 is an event), and not both."
-    if isinstance(event, str) and event.casefold() in _CENSORING_NAMES:
+    if isinstance(event, str) and (event.casefold() in _CENSORING_NAMES or "cnsr" in event.casefold()):
         yield (
             (*key, "event"),
             f"{dotted(key)}.event is {event}, a censoring flag: in ADaM 0 is the event, so this would swap events and "
             f"censored subjects. Write `censor: {event}`. If 1 really is the event, write "
-            f"`event: {{column: {event}, values: [1]}}`.",
+            f"`event: {{column: {event}, values: [1], censored: [0]}}`.",
         )
     if isinstance(event, dict):
         values = set(map(level_key, event["values"]))
-        if event["column"].casefold() == "cnsr" and values == {"1"} and event["censored"] is None:
+        if "cnsr" in (column := event["column"]).casefold() and "0" not in values and event["censored"] is None:
             yield (
                 (*key, "event"),
-                f"{dotted(key)}.event counts CNSR = 1 as the event, but in ADaM 0 is the event. Write `censor: CNSR`. "
-                "If 1 really is the event, confirm it by adding `censored: [0]`.",
+                f"{dotted(key)}.event counts {column} = 0 as censored, but in ADaM 0 is the event. Write "
+                f"`censor: {column}`. If 0 really is censored, confirm it by adding `censored: [0]`.",
             )
         if both := values & set(map(level_key, event["censored"] or ())):
             yield (*key, "event"), f"{dotted(key)}.event lists {min(both)} as an event and as censored. Keep one."

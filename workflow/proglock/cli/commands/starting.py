@@ -8,6 +8,10 @@ from proglock import assets
 from proglock.cli.options import study_argument
 
 _FILE = click.Path(path_type=Path, exists=True, dir_okay=False)
+_READ_BEFORE_FREEZE = (
+    "This check read the trial's arms and outcomes before any freeze, and the trail does not record that. "
+    "If the trial is unblinded, run `proglock freeze` before you work with its data."
+)
 
 
 @click.command()
@@ -50,6 +54,12 @@ def check(study: Path) -> None:
 
     with_trial = any((study / path).exists() for path in plan.trial.files)
     external, trial = check_data(plan, study, with_trial)
+    entries = read_trail(study).entries
+    frozen = guard.standing_lock(study, entries) is not None
+    if external and not frozen:
+        from proglock.steps.freezing import require_trainable
+
+        require_trainable(plan, external.frame)
     click.echo("study.yaml is valid.")
     for name, cohort in (("External data", external), ("Trial data", trial)):
         if cohort:
@@ -61,6 +71,8 @@ def check(study: Path) -> None:
             warn(cohort.record.warnings)
     if not with_trial:
         warn([f"{plan.trial.file} does not exist, so no trial data were checked. `freeze` needs none; `run` does."])
+    elif not frozen:
+        warn([_READ_BEFORE_FREEZE])
     warn(plan_cautions(plan, {str(arm): n for arm, n in trial.frame[ARM].value_counts().items()} if trial else None))
-    if lock := guard.require_unchanged(study, plan, read_trail(study).entries):
+    if lock := guard.require_unchanged(study, plan, entries):
         click.echo(f"The plan, the model and the external data are as frozen: {lock['freeze_sha256']}")
