@@ -1,4 +1,4 @@
-"""`proglock freeze` on a registry of 100,000 subjects and 50 predictors with gaps in each. Takes about ten minutes."""
+"""`proglock freeze` on 100,000 subjects and 50 predictors with gaps in each. About twenty processor minutes."""
 
 import json
 import os
@@ -13,13 +13,15 @@ import pandas as pd
 
 from proglock import load_model
 from proglock.score.predictors import Predictor
-from proglock.score.training import train
+from proglock.score.training import DEFAULTS, train
 
 SUBJECTS = 100_000
 NUMBERS, CATEGORIES = 40, 10
 LEVELS = ("a", "b", "c", "d")
 MISSING = 0.1
 CORES = 2
+# Trees are grown independently, so a sample of them gives the cost of the forest.
+TIMED_TREES = 200
 
 
 def registry() -> tuple[pd.DataFrame, list[Predictor]]:
@@ -72,10 +74,10 @@ def measure() -> list[tuple[str, str, str]]:
         whole, peak, silence = freeze(folder)
         size = (folder / "frozen/model.json").stat().st_size
         completed = load_model(folder / "frozen/model.json").imputer.complete(frame)
-    options = {"learner": "forest", "settings": {}, "horizon": None, "seed": 1, "cores": CORES, "diagnostics": False}
+    options = {"learner": "forest", "horizon": None, "seed": 1, "cores": CORES, "diagnostics": False}
     start = time.process_time()
-    train(completed, frame["time"], frame["event"], predictors, **options)
-    forest = time.process_time() - start
+    train(completed, frame["time"], frame["event"], predictors, settings={"num_trees": TIMED_TREES}, **options)
+    forest = (time.process_time() - start) * DEFAULTS["forest"]["num_trees"] / TIMED_TREES
     work = f"Freezing {SUBJECTS:,} subjects with {len(predictors)} predictors"
     cost = f"{whole / forest:.2f} × ({whole:.0f} s against {forest:.0f} s)"
     return [

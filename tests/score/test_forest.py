@@ -15,7 +15,9 @@ from score.cohorts import case_one, frozen, imputed, read, task_of, trained
 def test_breast_scores_match_ranger():
     trial = read("breast", "trial")
     ranger = pd.read_csv(REFERENCE / "ranger-breast.csv", index_col="id")["score"][trial["id"]]
-    assert np.corrcoef(frozen("breast").predict(trial), ranger)[0, 1] >= 0.995
+    correlation = np.corrcoef(frozen("breast").predict(trial), ranger)[0, 1]
+    print(f"Correlation with ranger: {correlation:.4f}")
+    assert correlation >= 0.995
 
 
 @pytest.mark.parametrize(

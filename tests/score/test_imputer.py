@@ -36,6 +36,7 @@ def test_error_on_masked_breast_cells_is_within_a_tenth_of_missforests():
         else:
             errors.append([np.sqrt(np.mean((guess - true) ** 2)) / truth[predictor.name].std() for guess in guesses])
     ours, reference = np.mean(errors, axis=0)
+    print(f"Mean scaled error: {ours:.3f}; missForest: {reference:.3f}")
     assert ours == pytest.approx(reference, rel=0.10)
 
 
