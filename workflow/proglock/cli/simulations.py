@@ -21,6 +21,7 @@ from proglock.study.design import require_design
 from proglock.study.loading import require_study
 from proglock.study.simulation import default_replicates
 
+_CHUNK_STEPS = ("simulate_chunk", "simulate_paper_chunk")
 _TITLES = {
     "prepare_simulation": "Build the population",
     "simulate_chunk": "Simulate",
@@ -39,17 +40,26 @@ class ChunkProgress(Progress):
     """Counts replicates, those that an interrupted command left included."""
 
     session: Session
+    on_cluster = False
+    count = ""
+
+    def working(self, step: str, detail: str = "") -> None:
+        # Chunks run in any order, so the count says more than a chunk's own news.
+        super().working(step, self.count if step in _CHUNK_STEPS else detail)
 
     def finished(self, entry: Entry) -> None:
+        if self.on_cluster:
+            self.status.update(Text("Waiting for the cluster"))
         wildcards = entry["parameters"].get("wildcards")
         if entry["outcome"] != "success" or not wildcards:
             super().finished(entry)
             return
-        if "last" in wildcards:
+        if entry["step"] in _CHUNK_STEPS:
             entries = self.session.trail.entries[: entry["seq"]]
             chunks = (e["parameters"] for e in history.standing_steps(entries) if e["step"] == entry["step"])
             done = sum(int(chunk["wildcards"]["last"]) - int(chunk["wildcards"]["first"]) + 1 for chunk in chunks)
-            detail = f"{done:,} of {entry['parameters']['replicates']:,} replicates"
+            detail = self.count = f"{done:,} of {entry['parameters']['replicates']:,} replicates"
+            self.status.update(Text(f"Simulate: {detail}"))
         else:
             detail = ", ".join(f"{name} {value}" for name, value in sorted(wildcards.items()))
         self._line(Text.assemble(("  done  ", "green"), f"{self._title(entry['step'])}: {detail}"))
@@ -107,6 +117,6 @@ def simulate_study(study: Path, replicates: int | None, cores: int, profile: Pat
 
 def _announce(session: Session, profile: Path | None) -> None:
     assert isinstance(session.listener, ChunkProgress)
-    session.listener.session = session
+    session.listener.session, session.listener.on_cluster = session, profile is not None
     if profile:
         session.listener.notice(f"Chunks of replicates are submitted as jobs, with the profile {profile}.")

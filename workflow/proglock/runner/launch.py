@@ -35,8 +35,8 @@ def launch(
 
     log = paths.log("snakemake")
     snakefile = paper.WORKFLOW if target == paper.TARGET else assets.SNAKEFILE
-    argv = [target, "--snakefile", str(snakefile), "--directory", str(session.folder)]
-    argv += ["--profile", str(profile), "--local-cores", str(cores)] if profile else ["--cores", str(cores)]
+    argv = [target, "--snakefile", str(snakefile), "--directory", str(session.folder), "--cores", str(cores)]
+    argv += ["--profile", str(profile), "--local-cores", str(cores)] if profile else []
     argv += ["--workflow-profile", str(assets.ROOT / "profiles" / "default"), *arguments]
     argv += ["--config", *(f"{key}={value}" for key, value in config.items())] if config else []
     pipeline.active = session
