@@ -87,6 +87,10 @@ class Progress(Listener):
         mark = ("  done  ", "green") if entry["outcome"] == "success" else ("FAILED  ", "bold red")
         self._line(Text.assemble(mark, self._title(entry["step"])))
 
+    def stopping(self) -> None:
+        self.output.show_cursor()
+        print("\nStopped. Run the command again, and it will carry on.", file=self.output.file, flush=True)
+
     def _line(self, text: Text) -> None:
         self._last_line = time.monotonic()
         self.output.print(text)

@@ -3,7 +3,7 @@
 import sys
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
@@ -17,6 +17,7 @@ from proglock.errors import ProglockError, RefusalError
 from proglock.files import file_sha256
 from proglock.runner import rules
 from proglock.runner.session import Listener, Session
+from proglock.runner.signals import stopping_at_once
 from proglock.steps.job import Job
 from proglock.study import paths
 from proglock.study.loading import load_plan
@@ -145,7 +146,13 @@ class Pipeline:
                     needed = packing  # A package holds the results as they are; it never has them made again.
                 request = {"targets": targets, "config": rules.plain_parameters(self.workflow.config)}
                 session.trail.append(new_entry(history.WORKFLOW_STEP, parameters=request))
-                with session.running({rule.name: rules.recipe(rule, digest) for rule in needed if rule.output}):
+                with (
+                    session.running({rule.name: rules.recipe(rule, digest) for rule in needed if rule.output}),
+                    # On a cluster, Snakemake's own handling is needed to cancel the jobs.
+                    stopping_at_once(self.workflow, session.listener.stopping)
+                    if executor.local_exec
+                    else nullcontext(),
+                ):
                     self._execute(**arguments)
         except ProglockError as error:
             if active is None:

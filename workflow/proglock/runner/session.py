@@ -34,6 +34,9 @@ class Listener:
     def finished(self, entry: Entry) -> None:
         """A step's entry joined the trail."""
 
+    def stopping(self) -> None:
+        """A signal is about to end the process."""
+
 
 @dataclass
 class Session:

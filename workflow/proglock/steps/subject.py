@@ -37,7 +37,10 @@ def follow_subject(plan: Plan, folder: Path, subject: str) -> Way:
             cells = read_json(folder / paths.EXTERNAL_IMPUTED_CELLS)
             imputed = {name: f"{value} (missForest)" for cell_of, name, value in cells if cell_of == subject}
             return Way(
-                "external", _values(folder, plan.external, paths.EXTERNAL_RECORD, found.iloc[0], imputed), None, []
+                "external",
+                _values(plan, folder, plan.external, paths.EXTERNAL_RECORD, found.iloc[0], imputed),
+                None,
+                [],
             )
     where = "neither in the analysed trial nor in the external cohort" if analysed else "not in the external cohort"
     raise InputError(
@@ -58,7 +61,7 @@ def _in_trial(plan: Plan, folder: Path, row: pd.Series) -> Way:
         and row[ARM] in (r.treatment, r.control)
         and (r.subgroup is None or row[r.subgroup] == r.level)
     ]
-    return Way("trial", _values(folder, (plan.trial,), paths.TRIAL_RECORD, row, imputed), score, analyses)
+    return Way("trial", _values(plan, folder, (plan.trial,), paths.TRIAL_RECORD, row, imputed), score, analyses)
 
 
 def _counts_as(analysis: Analysis, row: pd.Series) -> str:
@@ -68,9 +71,9 @@ def _counts_as(analysis: Analysis, row: pd.Series) -> str:
 
 
 def _values(
-    folder: Path, sources: tuple[Source, ...], record: str, row: pd.Series, imputed: dict[str, str]
+    plan: Plan, folder: Path, sources: tuple[Source, ...], record: str, row: pd.Series, imputed: dict[str, str]
 ) -> list[tuple[str, str, str, str, str]]:
-    raw = next(filter(None, (raw_values(source, folder, row[ID]) for source in sources)))
+    raw = next(filter(None, (raw_values(source, folder, row[ID], plan) for source in sources)))
     origins = read_json(folder / record)["origins"]
     read = {str(name): _text(value) for name, value in row.drop(ID).items()} | {EVENT: "yes" if row[EVENT] else "no"}
     return [
