@@ -1,11 +1,15 @@
 """The pipeline's own steps in this process, which is far quicker than a command."""
 
+from functools import cache
+from unittest import mock
+
 from proglock.files import read_json, write_bytes
 from proglock.score.model import FrozenModel
 from proglock.steps import analysis, freezing, validation
 from proglock.steps.job import Job
 from proglock.study import paths
 
+_loaded_once = cache(analysis.load_model)
 _FILES = {
     "model": paths.MODEL,
     "baseline": paths.TRIAL_BASELINE,
@@ -46,7 +50,8 @@ def analyse(study, frozen=None):
     """From the trial's files to hr.csv, with the model of the folder `frozen`. Returns the trial's record."""
     files = _FILES | {name: str((frozen or study.folder) / _FILES[name]) for name in ("model", "external_cells")}
     steps = (validation.validate_trial, analysis.impute_trial, analysis.score_trial, analysis.analyse)
-    _run(study, steps, files | {"raw": list(study.plan().trial.files)})
+    with mock.patch.object(analysis, "load_model", _loaded_once):
+        _run(study, steps, files | {"raw": list(study.plan().trial.files)})
     return read_json(study.folder / paths.TRIAL_RECORD)
 
 

@@ -17,6 +17,12 @@ from proglock.study import paths
 from studies import edit, proglock
 
 
+def in_process(*arguments, status=0):
+    done = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == status, done.output
+    return done.output
+
+
 @pytest.fixture
 def finished_original(originals):
     return originals / "finished"
@@ -131,7 +137,7 @@ def test_check_tells_the_problems_of_both_files_and_writes_nothing(study):
     study.put(b"", "external.csv", "external")
     study.put(pbc_text().replace({"bili": {"14.5": "<0.5"}}))
     study.save()
-    printed = proglock("check", study.folder, status=2)
+    printed = in_process("check", study.folder, status=2)
     assert "data/external.csv is empty" in printed
     assert 'row 2, subject 1: bili is "<0.5"' in printed
     assert {path.name for path in study.folder.iterdir()} == {"data", "study.yaml"}
@@ -139,22 +145,20 @@ def test_check_tells_the_problems_of_both_files_and_writes_nothing(study):
 
 def test_check_asks_whether_the_learner_can_be_trained_and_says_what_it_read(study):
     study.save()
-    printed = CliRunner().invoke(main, ["check", str(study.folder)]).output
+    printed = in_process("check", study.folder)
     assert "312  Trial subjects" in printed
     assert "read the trial's arms and outcomes before any freeze" in printed
     study.document["analyses"][0]["horizon"] = 1
     study.save()
-    refused = CliRunner().invoke(main, ["check", str(study.folder)])
-    assert refused.exit_code == 2
-    assert "horizon" in refused.output
+    assert "horizon" in in_process("check", study.folder, status=2)
 
 
 def test_init_joins_subjects_to_the_external_data_and_overwrites_nothing(study, tmp_path):
     put_adam(study, *pbc_adam(), suffix="csv")
     files = ("--external", study.folder / "data/adtte.csv", "--subjects", study.folder / "data/adsl.csv")
-    proglock("init", tmp_path / "new", *files)
+    in_process("init", tmp_path / "new", *files)
     draft = (tmp_path / "new" / paths.STUDY_FILE).read_text("utf-8")
     assert "file: data/adtte.csv\n  subjects: data/adsl.csv" in draft
     assert "file: data/trial.csv\n  subjects: data/trial-subjects.csv" in draft
-    assert "exists already" in proglock("init", tmp_path / "new", "--example", "pbc", status=2)
+    assert "exists already" in in_process("init", tmp_path / "new", "--example", "pbc", status=2)
     assert (tmp_path / "new" / paths.STUDY_FILE).read_text("utf-8") == draft

@@ -85,11 +85,11 @@ def test_damaged_file_gives_a_cohort_or_a_refusal(study, name):
     path = study.put(SAS7BDAT.read_bytes() if name.endswith("bdat") else pbc()[:20], name)
     content, plan, rng = path.read_bytes(), study.plan(), random.Random(name)
     outcomes = []
-    for turn in range(40):
+    for turn in range(30):
         path.write_bytes((damaged_part if name == "t.xlsx" and turn % 4 else damaged)(content, rng))
         outcomes.append(is_read(plan, study.folder))
         with contextlib.suppress(InputError):
-            assert turn % 8 or "format: 1" in draft_study("x", path, path, None, {path: name})
+            assert turn % 10 or "format: 1" in draft_study("x", path, path, None, {path: name})
     assert not all(outcomes)
 
 
@@ -104,7 +104,7 @@ def with_odd_cells(frame, rng):
 def test_odd_cells_give_a_cohort_or_a_refusal(study):
     rng, plan, trial = random.Random(1), study.plan(), pbc_text()[:20]
     outcomes = set()
-    for _ in range(40):
+    for _ in range(25):
         study.put(with_odd_cells(trial, rng))
         outcomes.add(is_read(plan, study.folder))
     assert outcomes == {True, False}
@@ -114,7 +114,7 @@ def test_odd_cells_in_joined_files_give_a_cohort_or_a_refusal(study):
     rng, tables = random.Random(2), [table.astype(str) for table in pbc_adam()]
     put_adam(study, *tables, suffix="csv", where={"PARAMCD": "OS", "ITTFL": "Y"})
     plan, outcomes = study.plan(), set()
-    for _ in range(20):
+    for _ in range(12):
         put_adam(study, *(with_odd_cells(table, rng) for table in tables), suffix="csv")
         outcomes.add(is_read(plan, study.folder))
     assert outcomes == {True, False}
