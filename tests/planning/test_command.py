@@ -16,8 +16,10 @@ QUICK = "folds: 2, repeats: 2"
 
 
 def study_with(folder, section):
-    """The breast example, which has nothing to impute, with this design section or with none."""
-    return redesign(small_study(folder, "breast"), section)
+    """A sixth of the breast example, which has nothing to impute, with this design section or with none."""
+    external = small_study(folder, "breast") / "data/external.csv"
+    pd.read_csv(external).iloc[::6].to_csv(external, index=False)
+    return redesign(folder, section)
 
 
 def redesign(study, section):

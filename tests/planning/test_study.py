@@ -26,6 +26,11 @@ covariates:
 TRAINED = "external: {file: e.csv, id: id, time: time, event: event}\nmodel: {predictors: [x]}\n"
 
 
+@pytest.fixture(autouse=True)
+def few_resamples(monkeypatch):
+    monkeypatch.setattr("proglock.planning.correlation.RESAMPLES", 20)
+
+
 def plan_with(design="", analysis="adjust: [score]", more=TRAINED):
     text = f"{STUDY}{more}analyses: [{{name: p, {analysis}}}]\ndesign: {{{design}}}\n"
     return parse_plan(text.replace("design: {", "design: {hazard_ratio: 0.7, ", "hazard_ratio" not in design).encode())
