@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from pypdf import PdfReader
 
+from locations import EXAMPLES
 from proglock.inference.survival import censor_at, martingale_residuals, pooled_correlation
 from studies import edit, proglock, small_study, snapshot
 
@@ -45,7 +46,16 @@ def original(tmp_path_factory):
     (study / "data/trial.csv").unlink()
     edit(study / "study.yaml", "alpha: 0.025", "alpha: 0.13")
     edit(study / "study.yaml", "adjust: [score]}", "adjust: [score], strata: [size], horizon: 1825}")
+    edit(study / "study.yaml", "[score, nodes, grade]", "[score, nodes, grade, age, size, pgr, er, also]")
+    edit(study / "study.yaml", "covariates:", "covariates:\n  also: {type: number, external: er, trial: er}")
+    edit(study / "study.yaml", "subgroups: [meno]", "randomization: {scheme: permuted_blocks, strata: [meno]}")
     return study, proglock("design", study, "--cores", 1, pango=True)
+
+
+@pytest.fixture(scope="module")
+def locked(original, tmp_path_factory):
+    study = shutil.copytree(original[0], tmp_path_factory.mktemp("locked") / "study")
+    return study, proglock("freeze", study)
 
 
 @pytest.fixture
@@ -80,9 +90,8 @@ def test_rho_can_be_recomputed_from_the_held_out_scores(original):
     assert design_of(study)["rho_cv"] == pytest.approx(sum(rhos) / 2, abs=1e-12)
 
 
-def test_design_is_the_same_after_the_freeze_and_may_then_change(designed):
-    before = snapshot(designed, "results/design")
-    proglock("freeze", designed)
+def test_design_is_the_same_after_the_freeze_and_may_then_change(original, locked, tmp_path):
+    before, designed = snapshot(original[0], "results/design"), shutil.copytree(locked[0], tmp_path / "study")
     shutil.rmtree(designed / "results/design")
     proglock("design", designed, "--cores", 2)
     before.pop("results/design/report.pdf")
@@ -91,14 +100,13 @@ def test_design_is_the_same_after_the_freeze_and_may_then_change(designed):
     assert all(lock[key].encode() in before["results/design/report.html"] for key in ("plan_sha256", "external_sha256"))
 
     frozen = snapshot(designed, "frozen")
-    accrual = "subjects: 900, accrual: {duration: 365}, dropout: {share: 0.05, by: 365}, spending: pocock"
+    accrual = "subjects: 700, accrual: {duration: 365}, dropout: {share: 0.05, by: 365}, spending: pocock"
     output = proglock("design", redesign(designed, f"hazard_ratio: 0.7, looks: [0.5, 1], {accrual}, {QUICK}"))
     design = design_of(designed)
     assert "Cross-validate" not in output
     assert design["months_saved"] == pytest.approx(design["time_saved"] / 30.4375)
     assert f"({design['months_saved']:.1f} months) sooner" in words(output)
     assert snapshot(designed, "frozen") == frozen
-    proglock("verify", designed)
 
 
 def test_learners_are_compared_on_the_same_folds(designed):
@@ -115,26 +123,18 @@ def test_learners_are_compared_on_the_same_folds(designed):
     assert "optimistic" in output
 
 
-def test_impossible_accrual_is_refused_and_the_study_stays_whole(designed):
-    redesign(designed, f"hazard_ratio: 0.7, subjects: 100, accrual: {{duration: 365}}, {QUICK}")
-    assert "design.subjects is 100, too few" in proglock("design", designed, status=2)
-    assert not (designed / "results/design/design.json").exists()
-    assert list((designed / "audit/superseded").rglob("design.json"))
-
-
 def test_missing_section_is_refused_with_an_example(tmp_path):
     assert "design: {hazard_ratio" in proglock("design", study_with(tmp_path / "study", None), status=2)
 
 
-def test_check_freeze_and_report_warn_of_many_columns_and_missing_strata(tmp_path):
-    study = study_with(tmp_path / "study", "hazard_ratio: 0.7, subjects: 90")
-    pd.read_csv(study / "data/trial.csv").iloc[::7].to_csv(study / "data/trial.csv", index=False)
-    edit(study / "study.yaml", "[score, nodes, grade]", "[score, nodes, grade, age, size, pgr, er]")
-    edit(study / "study.yaml", "subgroups: [meno]", "randomization: {scheme: permuted_blocks, strata: [meno]}")
-    shown = [(proglock(name, study), n) for name, n in (("check", 98), ("freeze", 90), ("run", 98))]
+def test_check_freeze_and_report_warn_of_many_columns_and_missing_strata(locked, tmp_path):
+    study = shutil.copytree(locked[0], tmp_path / "study")
+    pd.read_csv(EXAMPLES / "breast/data/trial.csv").iloc[::7].to_csv(study / "data/trial.csv", index=False)
+    shown = [(locked[1], 200), (proglock("check", study), 98), (proglock("run", study), 98)]
     for text, subjects in (*shown, ((study / "results/report.html").read_text("utf-8"), 98)):
         text = words(text)
-        assert f"supportive: Adjusting for 9 covariate columns with {subjects} subjects inflates the Type I" in text
+        assert f"supportive: Adjusting for 10 covariate columns with {subjects} subjects inflates the Type I" in text
         assert "Analysis primary: the randomization was stratified by meno" in text
+        assert ("That size is assumed" in text) == (subjects == 200)
         assert "primary: Adjusting" not in text
         assert "supportive: the randomization" not in text

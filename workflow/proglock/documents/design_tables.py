@@ -171,7 +171,7 @@ class DesignTables:
             for entry in reversed(design["power_if_rho_is_lower"])
         ]
         header = ("Share of the cross-validated ρ", "True ρ", *(f"At {design[f'events_{k}']:,} events" for k in keys))
-        note = "Power of the adjusted test. The true ρ is that at the planned end; at other times it is the same share."
+        note = "Power of the adjusted test. True ρ is at the planned end; the same share applies at every look."
         return self._table("Power if ρ turns out lower", header, rows, note)
 
     def _table(
@@ -192,10 +192,10 @@ class DesignTables:
 def _columns(plan: Plan, names: Sequence[str]) -> str:
     if len(names) > 3 and set(names) | set(plan.primary.strata) >= {SCORE, *plan.model.predictors} >= set(names):
         return "The score and all its predictors"
-    words = series(["the score" if name == SCORE else name for name in names]) or "Nothing"
-    return (
-        "The score alone" if list(names) == [SCORE] else words.replace("the score", "The score", names[:1] == [SCORE])
-    )
+    others = [name for name in names if name != SCORE]
+    if SCORE not in names:
+        return series(others) or "Nothing"
+    return series(["The score", *others]) if others else "The score alone"
 
 
 def _with_interval(value: float, ends: Sequence[float]) -> str:

@@ -43,12 +43,13 @@ def answer(plan: Plan, design: Document) -> list[str]:
 
 def assumptions(plan: Plan, design: Document, folds: int, repeats: int) -> list[tuple[str, str]]:
     given, external = design["assumptions"], design["external"]
+    estimand = "conditional on the strata alone" if plan.primary.strata else "unconditional"
     looks = series([plain(100 * look, 3) + "%" for look in given["looks"]])
     return [
         ("Endpoint", f"{plan.endpoint}, in {plan.unit}."),
         (
             "Effect",
-            f"An unconditional hazard ratio of {plain(given['hazard_ratio'])}, constant over time, to be detected "
+            f"A hazard ratio of {plain(given['hazard_ratio'])}, {estimand} and constant over time, to be detected "
             f"with {plain(100 * given['power'])}% power at one-sided α = {plain(plan.alpha)}.",
         ),
         ("Allocation", f"One treated arm and the control; {plain(100 * given['allocation'], 3)}% are treated."),
