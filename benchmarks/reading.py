@@ -1,4 +1,4 @@
-"""Reading and validating a trial of a million subjects, against one of 100,000. Takes about ten minutes."""
+"""Reading and validating a trial of a million subjects, against one of 100,000. XLSX takes by far the longest."""
 
 import json
 import multiprocessing

@@ -144,9 +144,11 @@ def test_check_tells_the_problems_of_both_files_and_writes_nothing(study):
 
 
 def test_check_asks_whether_the_learner_can_be_trained_and_says_what_it_read(study):
+    study.document["design"]["looks"] = [0.8, 0.5, 1]
     study.save()
     printed = in_process("check", study.folder)
     assert "312  Trial subjects" in printed
+    assert re.search("Warning: .*looks", printed)
     assert "read the trial's arms and outcomes before any freeze" in printed
     study.document["analyses"][0]["horizon"] = 1
     study.save()

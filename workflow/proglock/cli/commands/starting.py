@@ -49,6 +49,7 @@ def check(study: Path) -> None:
     from proglock.audit.trail import read_trail
     from proglock.cli.terminal import warn
     from proglock.steps.validation import check_data
+    from proglock.study.design import design_problems
     from proglock.study.plan import ARM
     from proglock.trial.cautions import plan_cautions
 
@@ -73,6 +74,8 @@ def check(study: Path) -> None:
         warn([f"{plan.trial.file} does not exist, so no trial data were checked. `freeze` needs none; `run` does."])
     elif not frozen:
         warn([_READ_BEFORE_FREEZE])
+    if design := plan.section("design"):
+        warn(design_problems(design))
     warn(plan_cautions(plan, {str(arm): n for arm, n in trial.frame[ARM].value_counts().items()} if trial else None))
     if lock := guard.require_unchanged(study, plan, entries):
         click.echo(f"The plan, the model and the external data are as frozen: {lock['freeze_sha256']}")
