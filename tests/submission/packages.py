@@ -3,13 +3,22 @@
 import shutil
 import subprocess
 import sys
+from unittest import mock
 
 import pandas as pd
+import pyreadstat
 import pytest
 
 from locations import ADAM, EXAMPLES, THREE_ARM
+from proglock.audit import manifest
 from proglock.data.loading import read_table
-from studies import environment
+from proglock.files import file_sha256
+from proglock.steps import packaging
+from proglock.steps.job import Job
+from proglock.study import paths
+from proglock.study.loading import load_plan
+from proglock.submission import layout
+from studies import environment, proglock
 
 DATASETS, PROGRAMS = "analysis/adam/datasets", "analysis/adam/programs"
 LONG_LEVEL = "extends through the serosa " * 9
@@ -112,3 +121,52 @@ def bootstrap(root, *arguments, **options):
 
 def second_opinion(root, *arguments, **options):
     return run("Rscript", root / PROGRAMS / "second-opinion.r", *arguments, **options)
+
+
+def edit_xpt(path, change):
+    frame, header = pyreadstat.read_xport(path)
+    options = {"column_labels": header.column_labels, "table_name": header.table_name, "file_format_version": 5}
+    pyreadstat.write_xport(change(frame), path, **options)
+
+
+def rewrite_checksums(root):
+    for name in ("checksums.txt", "misc/audit/trail-checksums.txt"):
+        listed = manifest.parse((root / name).read_bytes())
+        (root / name).write_bytes(manifest.render({path: file_sha256(root / path) for path in listed}))
+
+
+def without_documents(study):
+    """The data sets, define.xml and programs of a new study. Calling the steps saves the time of printing."""
+    plan = load_plan(study)
+    proglock("run", study)
+    files = {
+        "outcomes": paths.TRIAL_OUTCOMES,
+        "baseline": paths.TRIAL_BASELINE,
+        "imputed": paths.TRIAL_IMPUTED,
+        "scores": paths.SCORES,
+        "external_cells": paths.EXTERNAL_IMPUTED_CELLS,
+        "external": [paths.EXTERNAL] if plan.external else [],
+        "study": paths.STUDY_FILE,
+        "model": paths.MODEL,
+        "lock": paths.LOCK,
+        "originals": [path for path in layout.copied_files([]) if not path.endswith(".pdf")],
+    }
+    outputs = {
+        "variables": layout.VARIABLES,
+        "mappings": layout.MAPPINGS,
+        "xml": layout.DEFINE_XML,
+        "stylesheet": layout.STYLESHEET,
+        "pdf": layout.DEFINE_PDF,
+        "bootstrap": layout.BOOTSTRAP,
+        "second_opinion": layout.SECOND_OPINION,
+        "source": layout.SOURCE,
+        "pins": layout.PINS,
+        "study": layout.STUDY_FILE,
+        "model": layout.MODEL,
+        "lock": layout.LOCK,
+    }
+    job = Job(study, plan, files, {name: layout.in_study(plan, path) for name, path in outputs.items()})
+    with mock.patch.object(packaging, "html_to_pdf", str.encode):
+        for step in ("write_datasets", "write_define", "write_programs", "write_tables", "copy_files"):
+            getattr(packaging, step)(job)
+    return root_of(study)

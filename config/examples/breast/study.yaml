@@ -22,7 +22,7 @@ trial:
 
 covariates:
   age: {type: number, label: Age (years), min: 18, max: 100}
-  meno: {type: category, label: Postmenopausal, levels: ["no", "yes"], recode: {0: "no", 1: "yes"}}
+  meno: {type: category, label: Postmenopausal (1 = yes), levels: [0, 1]}
   size: {type: category, label: Tumour size, levels: [small, medium, large]}
   grade: {type: category, label: Tumour grade, levels: [1, 2, 3]}
   nodes: {type: number, label: Positive lymph nodes, min: 1, max: 100}

@@ -23,18 +23,14 @@ trial:
 covariates:
   age: {type: number, label: Age (years), min: 18, max: 100}
   sex: {type: category, label: Sex, levels: [F, M]}
-  obstruct: {type: category, label: Obstruction, levels: ["no", "yes"], recode: &no_yes {0: "no", 1: "yes"}}
-  perfor: {type: category, label: Perforation, levels: ["no", "yes"], recode: *no_yes}
-  adhere: {type: category, label: Adherence to nearby organs, levels: ["no", "yes"], recode: *no_yes}
+  obstruct: {type: category, label: Obstruction (1 = yes), levels: [0, 1]}
+  perfor: {type: category, label: Perforation (1 = yes), levels: [0, 1]}
+  adhere: {type: category, label: Adherence to nearby organs (1 = yes), levels: [0, 1]}
   nodes: {type: number, label: Positive lymph nodes, min: 0, max: 100}
-  differ: {type: category, label: Differentiation, levels: [well, moderate, poor], recode: {1: well, 2: moderate, 3: poor}}
-  extent:
-    type: category
-    label: Local spread
-    levels: [submucosa, muscle, serosa, contiguous]
-    recode: {1: submucosa, 2: muscle, 3: serosa, 4: contiguous}
-  surg: {type: category, label: Time since surgery, levels: [short, long], recode: {0: short, 1: long}}
-  node4: {type: category, label: More than 4 positive nodes, levels: ["no", "yes"], recode: *no_yes}
+  differ: {type: category, label: Differentiation (3 = poor), levels: [1, 2, 3]}
+  extent: {type: category, label: Local spread (4 = furthest), levels: [1, 2, 3, 4]}
+  surg: {type: category, label: Time since surgery (1 = long), levels: [0, 1]}
+  node4: {type: category, label: More than 4 positive nodes (1 = yes), levels: [0, 1]}
 
 model:
   learner: forest

@@ -25,7 +25,12 @@ TITLES = (
 
 
 def verify_folder(folder: Path, trusted: Sequence[Path] = ()) -> list[Check]:
-    if not (folder / paths.TRAIL).exists():
+    """A study, or a submission package by itself."""
+    if not any((folder / path).exists() for path in (paths.TRAIL, paths.STUDY_FILE)):
+        from proglock.submission.verification import find_package, verify_package
+
+        if find_package(folder):
+            return verify_package(folder, trusted)
         require_study(folder)
     return verify_study(folder, trusted)
 

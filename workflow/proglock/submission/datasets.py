@@ -183,7 +183,8 @@ class Tabulation:
             names, variable = self.covariates[covariate], self._described[covariate]
             values = _submitted(observed[covariate], names)
             collected = self._from_source(covariate, cohort, names.collected, names.label, values, names.levels)
-            about = f"{variable.label}; {covariate} in study.yaml. {collected.derivation}"
+            full_label = "" if variable.label in (covariate, names.label) else f": {variable.label}"
+            about = f"The plan's {covariate}{full_label}. {collected.derivation}"
             fields.append(replace(collected, derivation=about))
             if names.imputed and names.flag and (cohort == "trial" or covariate in self.plan.model.predictors):
                 how = f"{names.collected} where it is present; otherwise by {dictionary.imputed_by(variable, cohort)}."
@@ -229,7 +230,7 @@ class Tabulation:
     ) -> Field:
         variable: Variable = self._described[key]
         derivation = variable.derivations[cohort]
-        respelled = any(mapping.kind == "value" and mapping.place == name for mapping in self.mappings)
+        respelled = values.isin([m.submitted for m in self.mappings if (m.kind, m.place) == ("value", name)]).any()
         origin: Origin = "Predecessor" if variable.is_copied(cohort) and not respelled else "Derived"
         derivation += " Values are respelled in ASCII, as misc/mappings.csv lists." if respelled else ""
         codes = {submitted: original for original, submitted in (levels or {}).items()}

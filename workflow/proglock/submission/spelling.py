@@ -27,13 +27,26 @@ RULES = (
     ),
 )
 _SIGNS = {
-    **{"µ": "u", "μ": "u", "≥": ">=", "≤": "<=", "±": "+/-", "×": "x", "°": "deg", "→": "->", "⁄": "/", "·": "."},
+    **{
+        "µ": "u",
+        "μ": "u",
+        "≥": ">=",
+        "≠": "/=",
+        "≤": "<=",
+        "±": "+/-",
+        "×": "x",
+        "°": "deg",
+        "→": "->",
+        "⁄": "/",
+        "·": ".",
+    },
     **{"ß": "ss", "ø": "o", "Ø": "O", "æ": "ae", "Æ": "AE", "œ": "oe", "ł": "l", "Ł": "L", "đ": "d", "ı": "i"},
     **dict.fromkeys("‐‑–—−", "-"),
     **dict.fromkeys("‘’", "'"),
     **dict.fromkeys("“”", '"'),
 }
 _SUPERSCRIPTS = re.compile("[⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_AFTER_WHOLE_PART = re.compile(r"(?<=\d)(?=[¼-¾⅐-⅞])")
 _GREEK = re.compile(r"GREEK (?:SMALL|CAPITAL) LETTER ([A-Z]+)")
 
 
@@ -48,12 +61,15 @@ class Mapping:
 def to_ascii(text: str) -> str:
     if text.isascii() and text.isprintable():
         return text
-    # Without the caret, 10⁹ would become 109.
-    return "".join(map(_character, _SUPERSCRIPTS.sub(r"^\g<0>", unicodedata.normalize("NFC", text))))
+    # Otherwise 10⁹ would become 109, and 1½ would become 11/2.
+    text = _SUPERSCRIPTS.sub(r"^\g<0>", unicodedata.normalize("NFC", text))
+    return "".join(map(_character, _AFTER_WHOLE_PART.sub(" ", text)))
 
 
 def _character(character: str) -> str:
-    parts = [_part(part) for part in unicodedata.normalize("NFKD", character) if not unicodedata.combining(part)]
+    pieces = character if character in _SIGNS else unicodedata.normalize("NFKD", character)
+    # Only a letter loses its marks: a stroke through a sign negates it.
+    parts = [_part(piece) for piece in pieces if not (character.isalpha() and unicodedata.combining(piece))]
     return "".join(parts) if parts and all(parts) else f"<U+{ord(character):04X}>"
 
 

@@ -23,7 +23,10 @@ _MARKS = {"passed": ("ok", "green"), "failed": ("FAILED", "red"), "skipped": ("-
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the checks as JSON.")
 def verify(study: Path, trust: tuple[Path, ...], as_json: bool) -> None:
-    """Check hashes, lock, trail and signatures; computes nothing anew."""
+    """Check hashes, lock, trail and signatures; computes nothing anew.
+
+    STUDY may also be a submission package: the folder that holds m5/.
+    """
     from proglock.audit.verification import verify_folder
 
     checks = verify_folder(study, trust)
