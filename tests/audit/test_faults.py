@@ -1,5 +1,6 @@
 import random
 import resource
+import signal
 import subprocess
 import time
 
@@ -12,7 +13,7 @@ from studies import BIN, edit, environment, proglock, small_study, steps_of, tra
 HR = "results/tables/hr.csv"
 
 
-def kill_after(study, entries, seconds, *arguments):
+def kill_after(study, entries, seconds, *arguments, by=signal.SIGKILL):
     """Kill a command shortly after it has added this many entries, which pins the moment on any machine."""
     trail = study / "audit/trail.jsonl"
 
@@ -26,8 +27,8 @@ def kill_after(study, entries, seconds, *arguments):
         while command.poll() is None and length() < goal:
             time.sleep(0.001)
         time.sleep(seconds)
-        command.kill()
-    assert command.returncode == -9
+        command.send_signal(by)
+    assert command.returncode == -by
 
 
 def assert_recovers(study, originals):
@@ -44,6 +45,14 @@ def test_a_run_killed_at_a_seeded_moment_recovers(tmp_path, originals, entries):
     assert_recovers(study, originals)
     assert steps_of(study).count("interruption") == 1
     assert steps_of(study).count("freeze_model") == 1
+
+
+def test_sigterm_does_not_wait_for_the_training_to_end(tmp_path):
+    study = small_study(tmp_path / "study")
+    edit(study / "study.yaml", "num_trees: 50", "num_trees: 10000")
+    kill_after(study, 4, 0.1, "freeze", by=signal.SIGTERM)
+    assert "validate_external" in steps_of(study)
+    assert not (study / "frozen/model.json").exists()
 
 
 def test_an_amendment_that_is_killed_leaves_the_earlier_freeze_standing(finished, originals):
