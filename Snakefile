@@ -15,6 +15,11 @@ plan = study.plan
 execute = study.execute
 
 
+# Snakemake compares modification times whatever its rerun triggers are. Here only content makes a file stale.
+inputflags:
+    ancient,
+
+
 include: "rules/validate.smk"
 include: "rules/freeze.smk"
 include: "rules/analyse.smk"

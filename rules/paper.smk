@@ -16,6 +16,10 @@ scores = {
 }
 
 
+inputflags:
+    ancient,
+
+
 rule simulate_paper:
     default_target: True
     input:

@@ -18,7 +18,8 @@ WITHOUT_PANGO = ROOT / "tests" / "data" / "without-pango"
 
 
 def environment(pango=False, **variables):
-    return os.environ | ({} if pango else {"PYTHONPATH": str(WITHOUT_PANGO)}) | variables
+    inherited = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    return inherited | ({} if pango else {"PYTHONPATH": str(WITHOUT_PANGO)}) | variables
 
 
 def proglock(*arguments, status=0, pango=False, env=None, **options):

@@ -6,7 +6,7 @@ import pytest
 import yaml
 from pypdf import PdfReader
 
-from proglock.documents.pdf import html_to_pdf
+from proglock.documents.pdf import font_warnings, html_to_pdf
 from studies import hr_table, page_text, proglock, small_study
 
 
@@ -51,6 +51,12 @@ def test_printing_reads_no_file_but_the_bundled_fonts(tmp_path):
     (tmp_path / "note.txt").write_text("private")
     with pytest.raises(BaseException, match="not a bundled font"):
         html_to_pdf(f'<img src="{(tmp_path / "note.txt").as_uri()}">')
+
+
+def test_letters_that_the_bundled_font_lacks_are_named(originals):
+    html = (originals / "finished/results/report.html").read_text("utf-8")
+    assert font_warnings(html + "Überleben Ωμέγα Выживаемость") == []
+    assert "lacks 分 化." in font_warnings(html + "分化")[0]
 
 
 def test_names_and_labels_stay_text_everywhere(tmp_path):

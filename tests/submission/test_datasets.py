@@ -194,7 +194,10 @@ def test_the_checker_finds_a_repeated_key(received):
 @needs_adam
 def test_the_checker_passes_cdiscs_own_file_and_fails_a_copy_with_a_broken_reference(tmp_path):
     define = Define(ADAM / "cdisc/define.xml")
-    assert define.schema_problems() + define.reference_problems() + define.dataset_problems() == []
+    assert define.schema_problems() + define.reference_problems() == []
+    # The sample's own adtte.xpt departs from it in two lengths and two labels; adsl.xpt agrees.
+    departures = [problem.split()[:2] for problem in define.dataset_problems()]
+    assert departures == [["adtte.xpt:", name] for name in ("PARAM", "PARAMCD", "STARTDT", "SRCDOM")]
     # Only two of its data sets are among the samples.
     assert any("adae.xpt" in problem for problem in define.file_problems())
     copy = tmp_path / "define.xml"

@@ -36,7 +36,8 @@ GUIDE_SECTIONS = [
 
 def guide_text(study):
     pages = pypdf.PdfReader(root_of(study) / DATASETS / "adrg.pdf").pages
-    return " ".join(" ".join(page.extract_text() for page in pages).split())
+    # pypdf reads a font that lacks some glyph, here the Chinese ones, one byte at a time.
+    return " ".join(" ".join(page.extract_text() for page in pages).replace("\0", "").split())
 
 
 def problems(folder, trusted=()):

@@ -1,5 +1,7 @@
 """The `proglock` command. Each subcommand imports what it needs when it runs, so that `--help` is instant."""
 
+import atexit
+import gc
 import pkgutil
 import sys
 from importlib import import_module
@@ -41,6 +43,9 @@ def main() -> None:
 
     Exit status: 0 done; 1 a check failed or the lock refuses; 2 bad input or usage.
     """
+    # Searching the libraries' objects for garbage, while they load and again at exit, costs a fifth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 for module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):

@@ -13,7 +13,7 @@ from proglock.documents import wording
 from proglock.documents.findings import Findings
 from proglock.documents.freeze_tables import timing_notices
 from proglock.documents.numbers import fixed, is_number, moment, p_value, percent
-from proglock.documents.pdf import PANGO_ADVICE
+from proglock.documents.pdf import PANGO_ADVICE, font_warnings
 from proglock.files import read_json
 from proglock.study import paths
 from proglock.study.plan import Plan
@@ -61,6 +61,8 @@ def show_results(study: Path, plan: Plan) -> None:
 def show_document(name: str, pdf: Path, html: Path) -> None:
     if not pdf.exists():
         warn([PANGO_ADVICE])
+    elif html.exists():
+        warn(font_warnings(html.read_text("utf-8")))
     click.echo(f"{name}: {pdf if pdf.exists() else html}")
 
 

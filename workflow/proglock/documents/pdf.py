@@ -38,6 +38,21 @@ def printer_versions() -> dict[str, str]:
     return {"pango": str(pango.pango_version()), "harfbuzz": str(shaper)}
 
 
+def font_warnings(html: str) -> list[str]:
+    from fontTools.ttLib import TTFont
+
+    with TTFont(assets.FONTS / "LiberationSans-Regular.ttf") as font:
+        known = font.getBestCmap()
+    lacking = [letter for letter in dict.fromkeys(html) if ord(letter) not in known and not letter.isspace()]
+    if not lacking:
+        return []
+    return [
+        f"The PDF's own font lacks {' '.join(lacking[:10])}{' and more' * (len(lacking) > 10)}. They are printed in a "
+        "font of this computer, or else as boxes, so the PDF may differ elsewhere. Look at it, or use `label` and "
+        "`recode` to write them in Latin, Greek or Cyrillic letters."
+    ]
+
+
 def html_to_pdf(html: str) -> bytes:
     """PDF/A-2u with bookmarks open. Its dates are those of the page's `dcterms.created`, never the clock's."""
     from weasyprint import CSS, HTML

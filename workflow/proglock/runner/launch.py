@@ -4,6 +4,7 @@ import contextlib
 import os
 import shutil
 import sys
+import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
@@ -16,6 +17,8 @@ from proglock.errors import InputError, ProglockError
 from proglock.runner import paper, pipeline
 from proglock.runner.session import Session
 from proglock.study import paths
+
+_SPARE_BYTES = 2**20
 
 
 def launch(
@@ -51,8 +54,18 @@ def launch(
     if isinstance(session.failure, OSError):
         raise system_failure(session.failure)
     if session.failure or not succeeded:
+        _require_space(session.folder / log)
         cause = f" ({type(session.failure).__name__}: {session.failure})" if session.failure else ""
         raise ProglockError(f"The workflow stopped{cause}. {session.folder / log} has the details.")
+
+
+def _require_space(log: Path) -> None:
+    """Snakemake keeps to itself the errors that it meets outside a job, and on a full disk cannot even log them."""
+    try:
+        with tempfile.TemporaryFile(dir=log.parent) as probe:
+            probe.write(bytes(_SPARE_BYTES))
+    except OSError as error:
+        raise system_failure(error) from None
 
 
 def find_profile(name: str) -> Path:
