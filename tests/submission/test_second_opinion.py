@@ -70,10 +70,13 @@ def test_a_supplied_score_and_results_that_are_not_estimable(tmp_path):
     text = """\
 format: 1
 study: {id: outside}
-trial: {file: data/trial.csv, id: id, time: time, time_factor: 0.0328542094455852, event: death, arm: arm, control: placebo}
+trial: {file: data/trial.csv, id: id, time: time, event: death, arm: arm, control: placebo,
+  time_factor: 0.0328542094455852}
 covariates: {group: {type: category, levels: [common, rare, nobody]}, sex: {type: category, levels: [f, m]}}
 model: {learner: supplied, column: risk, file: data/model.csv}
-analyses: [{name: primary, adjust: [score, sex], horizon: 59.95893223819299, rerandomization: 50}, {name: plain, adjust: []}]
+analyses:
+  - {name: primary, adjust: [score, sex], horizon: 59.95893223819299, rerandomization: 50}
+  - {name: plain, adjust: []}
 subgroups: [group]
 """
     study = write_study(tmp_path / "study", text, trial=trial, model=pd.DataFrame({"log_bili": [1]}))
