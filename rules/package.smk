@@ -3,11 +3,7 @@
 from proglock.audit import history
 from proglock.submission import layout
 
-
-def packed(*files):
-    return [layout.in_study(plan, path) for path in files]
-
-
+packed = lambda *files: [layout.in_study(plan, path) for path in files]
 recorded_files = history.recorded_files(study.entries)
 copied_files = layout.copied_files(recorded_files)
 signature_files = layout.signature_files(recorded_files)
