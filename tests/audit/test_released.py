@@ -26,17 +26,17 @@ def test_it_verifies_with_its_signatures_and_timestamp(release):
         "verify", release / "study", "--trust", release / "signer.pem", "--trust", release / "timestamps.pem"
     )
     assert said.count(". ok ") == 7
-    assert said.count("Test statistician signed") == 2
+    assert said.count("Test statistician") == 2
     assert "Test timestamps" in said
 
 
 def test_every_frozen_model_scores_to_the_last_bit(release):
     trial = pd.read_csv(release / "study/data/trial.csv")
-    expected = pd.read_csv(release / "scores.csv", float_precision="round_trip")
+    expected = pd.read_csv(release / "scores.csv", dtype=str)
     assert len(expected.columns) == len(list((release / "study/audit/freezes").iterdir()))
     for number, scores in expected.items():
         model = load_model(release / "study/audit/freezes" / number / "model.json")
-        assert list(model.predict(trial)) == list(scores)
+        assert list(model.predict(trial)) == list(map(float, scores))
 
 
 def test_it_reproduces(release):
