@@ -37,8 +37,8 @@ def assert_recovers(study, originals):
     assert [check.problems for check in verify_study(study) if check.problems] == []
 
 
-# A first run writes 19 entries. After the 17th, only a few milliseconds of work remain.
-@pytest.mark.parametrize("entries", sorted(random.Random(9).sample(range(1, 17), 10)))
+# A first run writes 18 entries. After the 15th so little work remains that it could end before the signal comes.
+@pytest.mark.parametrize("entries", sorted(random.Random(9).sample(range(1, 15), 10)))
 def test_a_run_killed_at_a_seeded_moment_recovers(tmp_path, originals, entries):
     study = small_study(tmp_path / "study")
     kill_after(study, entries, random.Random(entries).uniform(0, 0.03), "run")
