@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from proglock import load_model
+from proglock.score.defaults import DEFAULTS
 from proglock.score.predictors import Predictor
-from proglock.score.training import DEFAULTS, train
+from proglock.score.training import train
 
 SUBJECTS = 100_000
 NUMBERS, CATEGORIES = 40, 10

@@ -7,10 +7,11 @@ from proglock import hazard_ratio
 from proglock.assets import EXAMPLES
 from proglock.data.loading import load_external, load_trial
 from proglock.inference.survival import martingale_residuals, pooled_correlation
+from proglock.score.defaults import DEFAULTS
 from proglock.score.imputer import fit_imputer
 from proglock.score.model import FrozenModel
 from proglock.score.predictors import Predictor
-from proglock.score.training import DEFAULTS, train
+from proglock.score.training import train
 from proglock.seeds import derive_seed
 from proglock.simulation import cases
 from proglock.study.loading import load_plan

@@ -7,11 +7,12 @@ import pandas as pd
 
 from locations import EXAMPLES
 from proglock.inference.survival import martingale_residuals
+from proglock.score.defaults import DEFAULTS
 from proglock.score.imputer import fit_imputer, no_progress
 from proglock.score.learners.task import Task
 from proglock.score.model import FrozenModel
 from proglock.score.predictors import Predictor, encode
-from proglock.score.training import DEFAULTS, train
+from proglock.score.training import train
 
 LEVELS = {
     "sex": ("f", "m"),

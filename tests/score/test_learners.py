@@ -10,12 +10,13 @@ from threadpoolctl import threadpool_limits
 
 from proglock.errors import InputError
 from proglock.inference.survival import martingale_residuals
+from proglock.score.defaults import DEFAULTS
 from proglock.score.learners import bart, boosting, penalised_cox, spline_cox, super_learner, survival_forest
 from proglock.score.learners.extras import EXTRAS
 from proglock.score.predictors import encode
 from proglock.score.splines import Splines
 from proglock.score.terms import Score
-from proglock.score.training import DEFAULTS, check_training
+from proglock.score.training import check_training
 from proglock.study.meaning import learner_defaults
 from score.cohorts import QUICK, case_one, predictors_of, quick, read, task_of, trained
 

@@ -11,6 +11,7 @@ from proglock.arrays import Flags, Floats, Integers
 from proglock.errors import InputError, counted
 from proglock.inference.survival import censor_at
 from proglock.score.imputer import fit_imputer, no_progress
+from proglock.score.learners.folds import deal_folds
 from proglock.score.predictors import Predictor, decode, encode
 from proglock.score.terms import Score
 from proglock.score.training import train
@@ -38,11 +39,7 @@ def assign_folds(event: Flags, folds: int, repeats: int, seed: int) -> Integers:
             f"analysis's follow-up. A design needs at least {MIN_SUBJECTS} and {MIN_EVENTS} to estimate ρ. "
             "Add external data, or plan the trial without a saving."
         )
-    assigned = np.empty((repeats, subjects), np.int64)
-    for repeat, row in enumerate(assigned):
-        shuffled = np.random.RandomState(derive_seed(seed, "folds", repeat)).permutation(subjects)
-        row[shuffled[np.argsort(event[shuffled], kind="stable")]] = np.arange(subjects) % folds
-    return assigned
+    return np.stack([deal_folds(event, folds, derive_seed(seed, "folds", repeat)) for repeat in range(repeats)])
 
 
 def cross_validate(

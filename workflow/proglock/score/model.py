@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from proglock.arrays import Floats
 from proglock.errors import InputError
@@ -50,12 +49,6 @@ class FrozenModel:
         if isinstance(self.score, SuppliedScore):
             return encode_complete(frame, [Predictor(self.score.column)])[:, 0]
         return self.score(self.imputer.fill(encode(frame, self.predictors)))
-
-    def predict_matrix(self, x: ArrayLike) -> Floats:
-        """Scores of a complete matrix, with the predictors in order and levels as their codes. Releases the GIL."""
-        if isinstance(self.score, SuppliedScore):
-            raise InputError("This score was made elsewhere, so it cannot be computed from predictors.")
-        return self.score(x)
 
     @classmethod
     def assemble(cls, imputer_document: Mapping[str, Any], trained_document: Mapping[str, Any]) -> Self:

@@ -14,26 +14,13 @@ from numpy.typing import ArrayLike
 from proglock.arrays import Floats
 from proglock.errors import InputError
 from proglock.inference.survival import censor_at, martingale_residuals, pooled_correlation
+from proglock.score.defaults import DEFAULTS
 from proglock.score.imputer import Progress, no_progress
 from proglock.score.learners.task import Fit, HeldOut, Task
 from proglock.score.predictors import Predictor, encode_complete
 from proglock.score.trees import single_precision
 from proglock.seeds import derive_seed
 
-_FOREST: dict[str, Any] = {
-    "num_trees": 2000,
-    "max_depth": 5,
-    "mtry": None,
-    "min_node_size": 5,
-    "sample_fraction": None,
-    "replace": True,
-}
-DEFAULTS: dict[str, dict[str, Any]] = {
-    "forest": _FOREST,
-    "survival_forest": _FOREST | {"num_trees": 500, "max_depth": 0, "min_node_size": 15, "survival_time": None},
-    "bart": {"num_trees": 200, "burn_in": 200, "num_draws": 200},
-    "super_learner": _FOREST | {"folds": 10},
-}
 IMPORTANCE_METHOD = "fall in out-of-sample ρ when the predictor is shuffled"
 MIN_SHUFFLED_ROWS = 2_000
 MAX_SHUFFLED_ROWS = 10_000

@@ -1,9 +1,9 @@
 """What a study file means: one spelling for each choice, every default filled in. This is what the lock stores."""
 
 import copy
-import math
 from typing import Any
 
+from proglock.score.defaults import DEFAULTS, default_mtry, default_sample_fraction
 from proglock.study.schema import fill_defaults, study_schema
 
 Document = dict[str, Any]
@@ -16,23 +16,11 @@ FILE_FORM = ("sheet", "subjects_sheet", "encoding", "delimiter", "decimal")
 
 
 def learner_defaults(learner: str, predictors: int, replace: bool = True) -> Document:
-    """Every setting of a learner. The forest's names and defaults are ranger's, with the paper's size and depth."""
-    forest = {
-        "num_trees": 2000,
-        "max_depth": 5,
-        "mtry": max(1, math.isqrt(predictors)),
-        "min_node_size": 5,
-        "sample_fraction": 1.0 if replace else 0.632,
-        "replace": True,
-    }
-    settings: dict[str, Document] = {
-        "forest": forest,
-        "survival_forest": forest | {"num_trees": 500, "max_depth": 0, "min_node_size": 15, "survival_time": None},
-        "bart": {"num_trees": 200, "burn_in": 200, "num_draws": 200},
-        "super_learner": forest | {"folds": 10},
-        "supplied": {},
-    }
-    return settings[learner]
+    """Every setting of a learner, with those that depend on the study worked out."""
+    if learner == "supplied":
+        return {}
+    worked_out = {"mtry": default_mtry(predictors), "sample_fraction": default_sample_fraction(replace)}
+    return {key: worked_out.get(key, default) for key, default in DEFAULTS[learner].items()}
 
 
 def complete(document: Document) -> Document:

@@ -18,16 +18,21 @@ MIN_EVENTS = 2
 
 
 def assign_folds(task: Task, count: int) -> Integers:
-    """A fold for each subject, at random, with the events spread evenly."""
     subjects = len(task.event)
     if subjects < max(count, MIN_SUBJECTS) or task.event.sum() < MIN_EVENTS:
         raise InputError(
             f"This learner needs at least {max(count, MIN_SUBJECTS)} external subjects and {MIN_EVENTS} events; "
             f"there are {subjects} and {task.event.sum()}. Use `learner: forest`, or more data."
         )
-    shuffled = np.random.RandomState(derive_seed(task.seed, "folds")).permutation(subjects)
+    return deal_folds(task.event, count, derive_seed(task.seed, "folds"))
+
+
+def deal_folds(event: Flags, count: int, seed: int) -> Integers:
+    """A fold for each subject, at random, with the events spread evenly."""
+    subjects = len(event)
+    shuffled = np.random.RandomState(seed).permutation(subjects)
     folds = np.empty(subjects, dtype=np.int64)
-    folds[shuffled[np.argsort(task.event[shuffled], kind="stable")]] = np.arange(subjects) % count
+    folds[shuffled[np.argsort(event[shuffled], kind="stable")]] = np.arange(subjects) % count
     return folds
 
 

@@ -1,6 +1,5 @@
 """A regression forest on the martingale residuals, with ranger's settings."""
 
-import math
 from collections.abc import Callable
 from contextlib import closing
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from proglock.arrays import Floats, Integers
 from proglock.errors import InputError
+from proglock.score.defaults import default_mtry, default_sample_fraction
 from proglock.score.growing import Growth, fit_tree, grow, plain_tree
 from proglock.score.kernel import Singles
 from proglock.score.learners.task import Fit, Task
@@ -30,10 +30,10 @@ def fit(task: Task) -> Fit:
 def forest_growth(task: Task) -> Growth:
     """The study's settings, with ranger's defaults: mtry = ⌊√p⌋, and n draws with replacement or 0.632 n without."""
     settings, (subjects, columns) = task.settings, task.x.shape
-    mtry = settings["mtry"] or math.isqrt(columns)
+    mtry = settings["mtry"] or default_mtry(columns)
     if mtry > columns:
         raise InputError(f"model.mtry is {mtry}, but there are only {columns} predictors. Lower it.")
-    fraction = settings["sample_fraction"] or (1.0 if settings["replace"] else 0.632)
+    fraction = settings["sample_fraction"] or default_sample_fraction(settings["replace"])
     if not 0 < fraction <= 1 or int(fraction * subjects) < 2:
         raise InputError(f"model.sample_fraction is {fraction}. It must be at most 1 and draw at least two subjects.")
     return Growth(
