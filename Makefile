@@ -3,12 +3,16 @@ BIN := .venv/bin
 COMPILE := $(BIN)/uv pip compile --quiet --universal --generate-hashes --no-header --no-annotate \
 	--python-version 3.11 --fork-strategy fewest
 
-.PHONY: demo test lint benchmarks pins
+.PHONY: demo quick test lint benchmarks pins
 
 demo: .venv/installed
 	test -f demo/study.yaml || $(BIN)/proglock init demo --example pbc
 	$(BIN)/proglock freeze demo
 	$(BIN)/proglock run demo
+
+# The tests that start no command and train no large model.
+quick: .venv/installed
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
 
 test: .venv/installed
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
@@ -17,6 +21,7 @@ lint: .venv/installed
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	$(BIN)/snakefmt --check Snakefile rules
 	study=$$(mktemp -d) && $(BIN)/proglock init "$$study" --example pbc >/dev/null \
 		&& $(BIN)/snakemake --lint --directory "$$study" && rm -r "$$study"

@@ -3,9 +3,10 @@
 
 from snakemake.utils import min_version
 
-from proglock import steps
-from proglock.runner.pipeline import Pipeline
+from proglock.pipeline import steps
+from proglock.pipeline.adapter.workflow import Pipeline
 from proglock.study import paths
+from proglock.study.layout import LATEST, Layout
 
 min_version("9.27")
 
@@ -13,6 +14,8 @@ min_version("9.27")
 study = Pipeline(workflow)
 plan = study.plan
 execute = study.execute
+# Paths with the wildcards {endpoint} and {cut}, where the study has several; and those of the primary endpoint.
+layout, primary = study.layout, plan.layout
 
 
 # Snakemake compares modification times whatever its rerun triggers are. Here only content makes a file stale.
@@ -32,10 +35,10 @@ include: "rules/package.smk"
 rule all:
     default_target: True
     input:
-        paths.HR_TABLE,
-        paths.REPORT_HTML,
+        LATEST.hr_table,
+        LATEST.report_html,
         paths.CERTIFICATE_HTML,
-        study.pdf(paths.REPORT_PDF, paths.CERTIFICATE_PDF),
+        study.pdf(LATEST.report_pdf, paths.CERTIFICATE_PDF),
 
 
 rule freeze:
@@ -43,4 +46,4 @@ rule freeze:
         paths.LOCK,
         paths.CERTIFICATE_HTML,
         study.pdf(paths.CERTIFICATE_PDF),
-        study.external(paths.EXTERNAL_RECORD),
+        study.external(primary.external_record),

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from proglock import assets
 from proglock.inference.engine import fit_trials
-from proglock.planning.cohort import Cohort
+from proglock.planning.cohort import ExternalCohort
 from proglock.planning.correlation import Adjustment
 from proglock.planning.cross_validation import cross_validate
 from proglock.planning.follow_up import Accrual, FollowUp
@@ -18,7 +18,7 @@ from proglock.planning.summary import trial_follow_up
 from proglock.score.predictors import Predictor
 from proglock.score.terms import Score
 from proglock.score.training import train
-from proglock.simulation import cases
+from proglock.simulation.paper import cases
 
 GOAL = Goal(hazard_ratio=0.7, power=0.9, discount=1.0)
 ACCRUAL = Accrual(duration=2.0, dropout_hazard=cases.CENSORING_RATE)
@@ -40,7 +40,7 @@ def learn(frame, time, event, trees, repeats, seed):
 class CaseOne:
     """2,000 external subjects of the paper's Case I, and a large scored population from which trials enrol."""
 
-    cohort: Cohort
+    cohort: ExternalCohort
     adjustment: Adjustment
     population: cases.Subjects
     scores: np.ndarray
@@ -54,7 +54,7 @@ class CaseOne:
         time, event = (values[0] for values in cases.follow_up(cases.cox, external))
         frame = pd.DataFrame(external.covariates()[0], columns=cases.COVARIATES)
         score, adjustment = learn(frame, time, event, trees, repeats, seed)
-        return cls(Cohort(time, event), adjustment, population, np.repeat(score(half.covariates()[0]), 2))
+        return cls(ExternalCohort(time, event), adjustment, population, np.repeat(score(half.covariates()[0]), 2))
 
     def planner(self, goal=GOAL, accrual=ACCRUAL):
         return Planner(goal, self.cohort, self.adjustment, trial_follow_up(goal, accrual))
@@ -110,7 +110,7 @@ class CaseOne:
 def saving_on_noise(seed, trees=500, repeats=5):
     """With seven normal predictors and the breast cohort's outcomes: the share of events saved, and in-sample ρ."""
     outcomes = pd.read_csv(assets.EXAMPLES / "breast/data/external.csv")
-    cohort = Cohort(outcomes["time"].to_numpy(float), outcomes["event"].to_numpy(bool))
+    cohort = ExternalCohort(outcomes["time"].to_numpy(float), outcomes["event"].to_numpy(bool))
     noise = pd.DataFrame(np.random.default_rng(seed).normal(size=(len(cohort), 7)), columns=list("abcdefg"))
     score, adjustment = learn(noise, cohort.time, cohort.event, trees, repeats, seed)
     adjusted, plain = (

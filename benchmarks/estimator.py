@@ -18,7 +18,7 @@ import pandas as pd
 
 from proglock import hazard_ratio
 from proglock.inference.engine import fit_trials
-from proglock.simulation.cases import cox, draw_subjects, follow_up
+from proglock.simulation.paper.cases import cox, draw_subjects, follow_up
 from proglock.simulation.replicates import streams
 
 BATCH = 2_000

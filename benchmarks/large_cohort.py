@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from proglock import load_model
-from proglock.score.defaults import DEFAULTS
 from proglock.score.predictors import Predictor
+from proglock.score.registry import LEARNERS
 from proglock.score.training import train
 
 SUBJECTS = 100_000
@@ -78,7 +78,7 @@ def measure() -> list[tuple[str, str, str]]:
     options = {"learner": "forest", "horizon": None, "seed": 1, "cores": CORES, "diagnostics": False}
     start = time.process_time()
     train(completed, frame["time"], frame["event"], predictors, settings={"num_trees": TIMED_TREES}, **options)
-    forest = (time.process_time() - start) * DEFAULTS["forest"]["num_trees"] / TIMED_TREES
+    forest = (time.process_time() - start) * LEARNERS["forest"].defaults["num_trees"] / TIMED_TREES
     work = f"Freezing {SUBJECTS:,} subjects with {len(predictors)} predictors"
     cost = f"{whole / forest:.2f} × ({whole:.0f} s against {forest:.0f} s)"
     return [

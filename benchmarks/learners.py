@@ -7,15 +7,15 @@ from proglock import hazard_ratio
 from proglock.assets import EXAMPLES
 from proglock.data.loading import load_external, load_trial
 from proglock.inference.survival import martingale_residuals, pooled_correlation
-from proglock.score.defaults import DEFAULTS
 from proglock.score.imputer import fit_imputer
 from proglock.score.model import FrozenModel
 from proglock.score.predictors import Predictor
+from proglock.score.registry import LEARNERS
 from proglock.score.training import train
 from proglock.seeds import derive_seed
-from proglock.simulation import cases
+from proglock.simulation.paper import cases
+from proglock.study.columns import ARM, EVENT, TIME
 from proglock.study.loading import load_plan
-from proglock.study.plan import ARM, EVENT, TIME
 
 # The least variance reduction asked of the forest, in percent.
 FOREST_TARGETS = {"pbc": 40, "breast": 11.5, "colon": 9.5}
@@ -31,7 +31,7 @@ def score_by_learner(
     imputer, completed = fit_imputer(external, predictors, seed=derive_seed(seed, "impute_external"), only=gaps)
     options = {"settings": {}, "horizon": None, "seed": derive_seed(seed, "train_model"), "diagnostics": False}
     scores = {}
-    for learner in DEFAULTS:
+    for learner in LEARNERS:
         trained = train(completed, external[TIME], external[EVENT], predictors, learner=learner, **options)
         scores[learner] = FrozenModel.assemble(imputer.to_document(), trained).predict(trial)
     return scores

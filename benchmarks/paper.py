@@ -15,10 +15,10 @@ from pathlib import Path
 import numpy as np
 
 from estimator import seconds_in_r, trial_frame
-from proglock.simulation import agreement
-from proglock.simulation.cases import CASES, COVARIATES
-from proglock.simulation.paper import EFFECTS, LEARNERS, SIZES
-from proglock.steps.paper import tables_beside_published
+from proglock.pipeline.steps.paper import tables_beside_published
+from proglock.simulation.paper import agreement
+from proglock.simulation.paper.cases import CASES, COVARIATES
+from proglock.simulation.paper.experiment import EFFECTS, LEARNERS, SIZES
 from proglock.study import simulation_paths
 
 TABLES = (simulation_paths.PAPER_MAIN, simulation_paths.PAPER_STRATEGIES, simulation_paths.PAPER_CURVES)
@@ -60,8 +60,8 @@ def measure(replicates: int = agreement.REPLICATES) -> list[tuple[str, str, str]
     rows = []
     for rival, seconds in r_loop_seconds(replicates).items():
         loop = "the R loop with RobinCar2" if rival == "RobinCar2" else "as many unadjusted coxph fits"
-        figure = f"{seconds / on_two:,.0f} × ({on_two:,.0f} s against {seconds / 3600:,.1f} h)"
-        rows.append((f"{work}: speed over {loop}", figure, "at least 500 ×" if rival == "RobinCar2" else "none"))
+        figure = f"{seconds / on_one:,.0f} × ({on_one:,.0f} s against {seconds / 3600:,.1f} h, extrapolated)"
+        rows.append((f"One core: speed over {loop}", figure, "at least 500 ×" if rival == "RobinCar2" else "none"))
     rows += [
         (f"{work}: peak memory", f"{memory:.2f} GB", "under 4 GB"),
         (

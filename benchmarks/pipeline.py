@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 
 from proglock import assets
-from proglock.study import paths
+from proglock.study.layout import LATEST
 
 HEAVY = {"matplotlib", "numba", "numpy", "pandas", "pandera", "pyarrow", "scipy", "sklearn", "snakemake", "weasyprint"}
 REPEATS = 3
@@ -19,7 +19,7 @@ REPEATS = 3
 def record_steps(study: str, record: str) -> None:
     """Run the workflow, and note each step with its files, so that the two sides cannot drift apart."""
     from proglock.cli import main
-    from proglock.runner.pipeline import Pipeline
+    from proglock.pipeline.adapter.workflow import Pipeline
 
     calls, execute = [], Pipeline.execute
 
@@ -36,8 +36,9 @@ def record_steps(study: str, record: str) -> None:
 
 
 def call_steps(study: str, record: str) -> None:
-    from proglock.audit.trail import Trail, new_entry
-    from proglock.steps.job import Job
+    from proglock.audit.entry import new_entry
+    from proglock.audit.trail import Trail
+    from proglock.pipeline.job import Job
     from proglock.study.loading import load_plan
 
     folder = Path(study)
@@ -62,7 +63,7 @@ def measure() -> list[tuple[str, str, str]]:
         for one, other in zip(studies[:REPEATS], studies[REPEATS:], strict=False):
             whole.append(seconds("-m", "proglock", "run", one, "--cores", 1))
             bare.append(seconds(__file__, "call_steps", other, record))
-        if len({(study / paths.HR_TABLE).read_bytes() for study in studies}) != 1:
+        if len({(study / LATEST.hr_table).read_bytes() for study in studies}) != 1:
             raise SystemExit("The workflow and the bare steps give different tables.")
     command = [sys.executable, "-X", "importtime", "-m", "proglock", "--help"]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()

@@ -2,62 +2,62 @@ rule impute_trial:
     """Fill gaps in baseline covariates; arms and outcomes are not among its inputs."""
     input:
         model=paths.MODEL,
-        baseline=paths.TRIAL_BASELINE,
+        baseline=layout.baseline,
         external_cells=paths.EXTERNAL_IMPUTED_CELLS,
     output:
-        imputed=paths.TRIAL_IMPUTED,
-        cells=paths.IMPUTED_CELLS,
+        imputed=layout.imputed,
+        cells=layout.imputed_cells,
     log:
-        paths.log("impute_trial"),
+        layout.log("impute_trial"),
     localrule: True
-    threads: workflow.cores
+    threads: study.cores
     run:
-        execute(rule, steps.analysis.impute_trial, input, output, log, threads=threads)
+        execute(rule, steps.analyse.impute_trial, input, output, log, threads=threads, wildcards=wildcards)
 
 
 rule score_trial:
     """Apply the frozen model to baseline covariates; arms and outcomes are not among its inputs."""
     input:
         model=paths.MODEL,
-        imputed=paths.TRIAL_IMPUTED,
+        imputed=layout.imputed,
     output:
-        scores=paths.SCORES,
+        scores=layout.scores,
     log:
-        paths.log("score_trial"),
+        layout.log("score_trial"),
     localrule: True
     run:
-        execute(rule, steps.analysis.score_trial, input, output, log)
+        execute(rule, steps.analyse.score_trial, input, output, log, wildcards=wildcards)
 
 
 rule analyse:
     """Log-rank tests and hazard ratios, unadjusted and adjusted."""
     input:
-        outcomes=paths.TRIAL_OUTCOMES,
-        baseline=paths.TRIAL_BASELINE,
-        imputed=paths.TRIAL_IMPUTED,
-        scores=paths.SCORES,
+        outcomes=layout.outcomes,
+        baseline=layout.baseline,
+        imputed=layout.imputed,
+        scores=layout.scores,
         model=paths.MODEL,
     output:
-        table=paths.HR_TABLE,
-        results=paths.ANALYSIS,
+        table=layout.hr_table,
+        results=layout.analysis,
     log:
-        paths.log("analyse"),
+        layout.log("analyse"),
     localrule: True
     run:
-        execute(rule, steps.analysis.analyse, input, output, log)
+        execute(rule, steps.analyse.analyse, input, output, log, wildcards=wildcards)
 
 
 rule describe:
     """Baseline characteristics, missing data and follow-up, by arm and in the external cohort."""
     input:
-        outcomes=paths.TRIAL_OUTCOMES,
-        baseline=paths.TRIAL_BASELINE,
-        scores=paths.SCORES,
-        external=study.external(paths.EXTERNAL),
+        outcomes=layout.outcomes,
+        baseline=layout.baseline,
+        scores=layout.scores,
+        external=study.external(layout.external),
     output:
-        description=paths.DESCRIPTION,
+        description=layout.description,
     log:
-        paths.log("describe"),
+        layout.log("describe"),
     localrule: True
     run:
-        execute(rule, steps.analysis.describe, input, output, log)
+        execute(rule, steps.analyse.describe, input, output, log, wildcards=wildcards)

@@ -1,4 +1,4 @@
-from proglock.study import design as planning
+from proglock.study import design_section as planning
 
 compared = planning.cross_validation(plan, compared=True)
 
@@ -6,34 +6,34 @@ compared = planning.cross_validation(plan, compared=True)
 rule cross_validate:
     """Score each external subject with an imputer and a model that were fitted without it."""
     input:
-        cohort=study.external(paths.EXTERNAL),
+        cohort=study.external(primary.external),
     output:
         scores=planning.SCORES,
         subjects=planning.SUBJECTS,
     log:
         paths.log("cross_validate"),
     localrule: True
-    threads: workflow.cores
+    threads: study.cores
     params:
         cross_validation=planning.cross_validation(plan),
     run:
-        execute(rule, steps.designing.cross_validate, input, output, log, params, threads)
+        execute(rule, steps.design.cross_validate, input, output, log, params, threads)
 
 
 rule cross_validate_others:
     """The same, on the same folds, for the learners of design.compare."""
     input:
-        cohort=study.external(paths.EXTERNAL),
+        cohort=study.external(primary.external),
     output:
         scores=planning.COMPARED_SCORES,
     log:
         paths.log("cross_validate_others"),
     localrule: True
-    threads: workflow.cores
+    threads: study.cores
     params:
         cross_validation=compared,
     run:
-        execute(rule, steps.designing.cross_validate, input, output, log, params, threads)
+        execute(rule, steps.design.cross_validate, input, output, log, params, threads)
 
 
 rule size_trial:
@@ -49,7 +49,7 @@ rule size_trial:
     params:
         design=planning.assumptions(plan),
     run:
-        execute(rule, steps.designing.size_trial, input, output, log, params)
+        execute(rule, steps.design.size_trial, input, output, log, params)
 
 
 rule compare_learners:
@@ -65,14 +65,14 @@ rule compare_learners:
         paths.log("compare_learners"),
     localrule: True
     run:
-        execute(rule, steps.designing.compare_learners, input, output, log)
+        execute(rule, steps.design.compare_learners, input, output, log)
 
 
 rule write_design_report:
     input:
         design=planning.SUMMARY,
         learners=planning.LEARNERS,
-        record=study.external(paths.EXTERNAL_RECORD),
+        record=study.external(primary.external_record),
     output:
         html=planning.REPORT_HTML,
     log:
@@ -81,7 +81,7 @@ rule write_design_report:
     params:
         cross_validation=planning.cross_validation(plan),
     run:
-        execute(rule, steps.designing.write_design_report, input, output, log, params)
+        execute(rule, steps.design.write_design_report, input, output, log, params)
 
 
 rule print_design_report:
@@ -93,7 +93,7 @@ rule print_design_report:
         paths.log("print_design_report"),
     localrule: True
     run:
-        execute(rule, steps.printing.print_pdf, input, output, log)
+        execute(rule, steps.print_pdf, input, output, log)
 
 
 rule design:

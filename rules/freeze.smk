@@ -4,33 +4,33 @@ if study.training:
     rule impute_external:
         """Fit missForest on the external predictors; outcomes are not passed to it."""
         input:
-            cohort=paths.EXTERNAL,
+            cohort=primary.external,
         output:
             imputer=paths.IMPUTER,
             imputed=paths.EXTERNAL_IMPUTED,
         log:
             paths.log("impute_external"),
         localrule: True
-        threads: workflow.cores
+        threads: study.cores
         run:
-            execute(rule, steps.freezing.impute_external, input, output, log, threads=threads)
+            execute(rule, steps.freeze.impute_external, input, output, log, threads=threads)
 
     rule train_model:
         """Learn the prognostic score from the external cohort."""
         input:
-            cohort=paths.EXTERNAL,
+            cohort=primary.external,
             imputed=paths.EXTERNAL_IMPUTED,
         output:
             learner=paths.LEARNER,
         log:
             paths.log("train_model"),
         localrule: True
-        threads: workflow.cores
+        threads: study.cores
         params:
             learner=plan.model.learner,
             settings=plan.model.settings,
         run:
-            execute(rule, steps.freezing.train_model, input, output, log, params, threads)
+            execute(rule, steps.freeze.train_model, input, output, log, params, threads)
 
 
 if study.freezing:
@@ -40,7 +40,7 @@ if study.freezing:
         input:
             **study.model_sources,
             raw=list(plan.external_files),
-            record=study.external(paths.EXTERNAL_RECORD),
+            record=study.external(primary.external_record),
         output:
             model=paths.MODEL,
             lock=paths.LOCK,
@@ -52,9 +52,10 @@ if study.freezing:
             paths.log("freeze_model"),
         localrule: True
         params:
-            reason=study.reason,
+            # A function, so that Snakemake leaves braces in the text alone.
+            reason=lambda wildcards: study.reason,
         run:
-            execute(rule, steps.freezing.freeze_model, input, output, log, params)
+            execute(rule, steps.freeze.freeze_model, input, output, log, params)
 
 
 rule write_certificate:
@@ -68,7 +69,7 @@ rule write_certificate:
         paths.log("write_certificate"),
     localrule: True
     run:
-        execute(rule, steps.reporting.write_certificate, input, output, log)
+        execute(rule, steps.freeze.write_certificate, input, output, log)
 
 
 rule print_certificate:
@@ -80,4 +81,4 @@ rule print_certificate:
         paths.log("print_certificate"),
     localrule: True
     run:
-        execute(rule, steps.printing.print_pdf, input, output, log)
+        execute(rule, steps.print_pdf, input, output, log)

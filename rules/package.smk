@@ -1,28 +1,29 @@
 # These rules never have a result made again: before they run, the study must verify and hold all that they read.
 
 from proglock.audit import history
-from proglock.submission import layout
+from proglock.submission import package_paths
 
-packed = lambda *files: [layout.in_study(plan, path) for path in files]
+packed = lambda *files: [package_paths.in_study(plan, path) for path in files]
 recorded_files = history.recorded_files(study.entries)
-copied_files = layout.copied_files(recorded_files)
-signature_files = layout.signature_files(recorded_files)
+copied_files = package_paths.copied_files(recorded_files)
+signature_files = package_paths.signature_files(recorded_files)
 submission = plan.section("submission")
 # Every rule reads the manifest, so a change to any result retires the whole package and not a part of it.
 finished_study = dict(
     manifest=paths.MANIFEST,
     lock=paths.LOCK,
     model=paths.MODEL,
-    results=paths.ANALYSIS,
-    description=paths.DESCRIPTION,
-    records=[paths.TRIAL_RECORD, paths.IMPUTED_CELLS, *study.external(paths.EXTERNAL_RECORD)],
+    contents=LATEST.contents,
+    results=primary.analysis,
+    description=primary.description,
+    records=[primary.trial_record, primary.imputed_cells, *study.external(primary.external_record)],
 )
 analysed_data = dict(
-    outcomes=paths.TRIAL_OUTCOMES,
-    baseline=paths.TRIAL_BASELINE,
-    imputed=paths.TRIAL_IMPUTED,
-    scores=paths.SCORES,
-    external=study.external(paths.EXTERNAL),
+    outcomes=primary.outcomes,
+    baseline=primary.baseline,
+    imputed=primary.imputed,
+    scores=primary.scores,
+    external=study.external(primary.external),
     external_cells=paths.EXTERNAL_IMPUTED_CELLS,
 )
 
@@ -33,16 +34,16 @@ rule write_datasets:
         **finished_study,
         **analysed_data,
     output:
-        datasets=packed(*layout.dataset_files(plan), *layout.json_files(plan)),
-        variables=packed(layout.VARIABLES),
-        mappings=packed(layout.MAPPINGS),
+        datasets=packed(*package_paths.dataset_files(plan), *package_paths.json_files(plan)),
+        variables=packed(package_paths.VARIABLES),
+        mappings=packed(package_paths.MAPPINGS),
     log:
         paths.log("write_datasets"),
     localrule: True
     params:
         submission=submission,
     run:
-        execute(rule, steps.packaging.write_datasets, input, output, log, params)
+        execute(rule, steps.package.write_datasets, input, output, log, params)
 
 
 rule write_define:
@@ -50,16 +51,16 @@ rule write_define:
         **finished_study,
         **analysed_data,
     output:
-        xml=packed(layout.DEFINE_XML),
-        stylesheet=packed(layout.STYLESHEET),
-        pdf=packed(layout.DEFINE_PDF),
+        xml=packed(package_paths.DEFINE_XML),
+        stylesheet=packed(package_paths.STYLESHEET),
+        pdf=packed(package_paths.DEFINE_PDF),
     log:
         paths.log("write_define"),
     localrule: True
     params:
         submission=submission,
     run:
-        execute(rule, steps.packaging.write_define, input, output, log, params)
+        execute(rule, steps.package.write_define, input, output, log, params)
 
 
 rule write_programs:
@@ -69,43 +70,42 @@ rule write_programs:
         **analysed_data,
         study=paths.STUDY_FILE,
     output:
-        bootstrap=packed(layout.BOOTSTRAP),
-        second_opinion=packed(layout.SECOND_OPINION),
-        source=packed(layout.SOURCE),
-        pins=packed(layout.PINS),
-        study=packed(layout.STUDY_FILE),
-        model=packed(layout.MODEL),
-        lock=packed(layout.LOCK),
+        bootstrap=packed(package_paths.BOOTSTRAP),
+        second_opinion=packed(package_paths.SECOND_OPINION),
+        source=packed(package_paths.SOURCE),
+        pins=packed(package_paths.PINS),
+        study=packed(package_paths.STUDY_FILE),
+        model=packed(package_paths.MODEL),
+        lock=packed(package_paths.LOCK),
     log:
         paths.log("write_programs"),
     localrule: True
     run:
-        execute(rule, steps.packaging.write_programs, input, output, log)
+        execute(rule, steps.package.write_programs, input, output, log)
 
 
 rule write_tables:
     input:
         **finished_study,
     output:
-        tables=packed(*layout.table_files(plan, study.folder)),
+        tables=packed(*package_paths.display_files(study.folder, "tables")),
     log:
         paths.log("write_tables"),
     localrule: True
     run:
-        execute(rule, steps.packaging.write_tables, input, output, log)
+        execute(rule, steps.package.write_tables, input, output, log)
 
 
 rule print_figures:
     input:
         **finished_study,
-        **layout.FIGURES,
     output:
-        figures=packed(*map(layout.figure_file, layout.FIGURES)),
+        figures=packed(*package_paths.display_files(study.folder, "figures")),
     log:
         paths.log("print_figures"),
     localrule: True
     run:
-        execute(rule, steps.packaging.print_figures, input, output, log)
+        execute(rule, steps.package.print_figures, input, output, log)
 
 
 rule copy_results:
@@ -113,12 +113,12 @@ rule copy_results:
         manifest=paths.MANIFEST,
         originals=copied_files,
     output:
-        copies=packed(*map(layout.copy_of, copied_files)),
+        copies=packed(*map(package_paths.copy_of, copied_files)),
     log:
         paths.log("copy_results"),
     localrule: True
     run:
-        execute(rule, steps.packaging.copy_files, input, output, log)
+        execute(rule, steps.package.copy_files, input, output, log)
 
 
 package_parts = [
@@ -138,27 +138,27 @@ rule write_guide:
         **analysed_data,
         parts=package_parts,
     output:
-        pdf=packed(layout.GUIDE),
+        pdf=packed(package_paths.GUIDE),
     log:
         paths.log("write_guide"),
     localrule: True
-    threads: workflow.cores
+    threads: study.cores
     params:
         submission=submission,
     run:
-        execute(rule, steps.packaging.write_guide, input, output, log, params, threads)
+        execute(rule, steps.package.write_guide, input, output, log, params, threads)
 
 
 rule write_checksums:
     input:
         files=[*package_parts, *rules.write_guide.output],
     output:
-        checksums=packed(layout.CHECKSUMS),
+        checksums=packed(package_paths.CHECKSUMS),
     log:
         paths.log("write_checksums"),
     localrule: True
     run:
-        execute(rule, steps.packaging.write_checksums, input, output, log)
+        execute(rule, steps.package.write_checksums, input, output, log)
 
 
 rule list_trail:
@@ -167,18 +167,18 @@ rule list_trail:
         manifest=paths.MANIFEST,
         originals=signature_files,
     output:
-        trail=packed(layout.TRAIL),
-        pdf=packed(layout.TRAIL_PDF),
-        csv=packed(layout.TRAIL_CSV),
-        signatures=packed(*map(layout.copy_of, signature_files)),
-        checksums=packed(layout.TRAIL_CHECKSUMS),
+        trail=packed(package_paths.TRAIL),
+        pdf=packed(package_paths.TRAIL_PDF),
+        csv=packed(package_paths.TRAIL_CSV),
+        signatures=packed(*map(package_paths.copy_of, signature_files)),
+        checksums=packed(package_paths.TRAIL_CHECKSUMS),
     log:
         paths.log("list_trail"),
     localrule: True
     params:
-        last_entry=layout.last_listed(study.entries),
+        last_entry=package_paths.last_listed(study.entries),
     run:
-        execute(rule, steps.packaging.list_trail, input, output, log, params)
+        execute(rule, steps.package.list_trail, input, output, log, params)
 
 
 rule package:

@@ -1,18 +1,18 @@
 # The simulation study of Zhou, Liu, Mo and Xia (arXiv 2605.27711): `proglock simulate FOLDER --paper`.
 # This is a workflow of its own, not included by the Snakefile, because it also runs where there is no study.yaml.
 
-from proglock import steps
-from proglock.runner import paper
-from proglock.runner.pipeline import Pipeline
+from proglock.pipeline import steps
+from proglock.pipeline import paper_folder
+from proglock.pipeline.adapter.workflow import Pipeline
 from proglock.study import paths, simulation_paths
 
-study = Pipeline(workflow, load=paper.plan_or_stand_in)
+study = Pipeline(workflow, load=paper_folder.plan_or_stand_in)
 execute = study.execute
-replicates = int(config.get("replicates", paper.REPLICATES))
+replicates = int(config.get("replicates", paper_folder.REPLICATES))
 scores = {
     f"{target}_{case}": simulation_paths.PAPER_SCORE.format(case=case, target=target)
-    for case in paper.SCORED_CASES
-    for target in paper.targets()
+    for case in paper_folder.SCORED_CASES
+    for target in paper_folder.targets()
 }
 
 
@@ -93,4 +93,4 @@ rule print_paper_report:
         paths.log("print_paper_report"),
     localrule: True
     run:
-        execute(rule, steps.printing.print_pdf, input, output, log)
+        execute(rule, steps.print_pdf, input, output, log)

@@ -1,49 +1,56 @@
+from proglock.outputs.catalogue import CATALOGUE
+from proglock.outputs.displays import figure_files
+
+# What `Findings` reads, for one endpoint at one cut.
+findings = [
+    paths.LOCK,
+    paths.MODEL,
+    *study.external(layout.external_record),
+    layout.trial_record,
+    layout.outcomes,
+    *rules.impute_trial.output,
+    *rules.score_trial.output,
+    *rules.analyse.output,
+    *rules.describe.output,
+]
+
+
 rule draw_figures:
+    """Every figure of the catalogue."""
     input:
-        outcomes=paths.TRIAL_OUTCOMES,
-        scores=paths.SCORES,
-        results=paths.ANALYSIS,
+        findings=findings,
     output:
-        kaplan_meier=paths.KAPLAN_MEIER_FIGURE,
-        forest=paths.FOREST_FIGURE,
-        score=paths.SCORE_FIGURE,
+        figures=[layout.figure(figure.id) for figure in figure_files(CATALOGUE, plan)],
+        drawings=layout.drawings,
     log:
-        paths.log("draw_figures"),
+        layout.log("draw_figures"),
     localrule: True
     run:
-        execute(rule, steps.drawing.draw_figures, input, output, log)
+        execute(rule, steps.report.draw_figures, input, output, log, wildcards=wildcards)
 
 
 rule write_report:
-    """One self-contained HTML page."""
+    """One self-contained HTML page, and the list of its tables and figures."""
     input:
-        lock=paths.LOCK,
-        model=paths.MODEL,
-        external_record=study.external(paths.EXTERNAL_RECORD),
-        trial_record=paths.TRIAL_RECORD,
-        description=paths.DESCRIPTION,
-        results=paths.ANALYSIS,
-        cells=paths.IMPUTED_CELLS,
-        kaplan_meier=paths.KAPLAN_MEIER_FIGURE,
-        forest=paths.FOREST_FIGURE,
-        score=paths.SCORE_FIGURE,
+        findings=study.every_endpoint([*findings, *rules.draw_figures.output]),
     output:
-        html=paths.REPORT_HTML,
+        html=layout.report_html,
+        contents=layout.contents,
     log:
-        paths.log("write_report"),
+        layout.whole.log("write_report"),
     localrule: True
     run:
-        execute(rule, steps.reporting.write_report, input, output, log)
+        execute(rule, steps.report.write_report, input, output, log, wildcards=wildcards)
 
 
 rule print_report:
     """The same page as PDF/A."""
     input:
-        html=paths.REPORT_HTML,
+        html=layout.report_html,
     output:
-        pdf=paths.REPORT_PDF,
+        pdf=layout.report_pdf,
     log:
-        paths.log("print_report"),
+        layout.whole.log("print_report"),
     localrule: True
     run:
-        execute(rule, steps.printing.print_pdf, input, output, log)
+        execute(rule, steps.print_pdf, input, output, log, wildcards=wildcards)

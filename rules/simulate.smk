@@ -1,7 +1,8 @@
-from proglock.study import design as planning
-from proglock.study import simulation, simulation_paths
+from proglock.study import design_section as planning
+from proglock.study import simulation_paths
+from proglock.study import simulation_section
 
-replicates = int(config.get("replicates", simulation.default_replicates(plan)))
+replicates = int(config.get("replicates", simulation_section.default_replicates(plan)))
 
 
 rule prepare_simulation:
@@ -16,9 +17,9 @@ rule prepare_simulation:
         paths.log("prepare_simulation"),
     localrule: True
     params:
-        simulation=simulation.scenario_settings(plan),
+        simulation=simulation_section.scenario_settings(plan),
     run:
-        execute(rule, steps.simulating.prepare_simulation, input, output, log, params)
+        execute(rule, steps.simulate.prepare_simulation, input, output, log, params)
 
 
 rule simulate_chunk:
@@ -33,7 +34,7 @@ rule simulate_chunk:
     params:
         replicates=replicates,
     run:
-        execute(rule, steps.simulating.simulate_chunk, input, output, log, params, wildcards=wildcards)
+        execute(rule, steps.simulate.simulate_chunk, input, output, log, params, wildcards=wildcards)
 
 
 rule summarise_simulation:
@@ -50,7 +51,7 @@ rule summarise_simulation:
     params:
         replicates=replicates,
     run:
-        execute(rule, steps.simulating.summarise_simulation, input, output, log, params)
+        execute(rule, steps.simulate.summarise_simulation, input, output, log, params)
 
 
 rule write_simulation_report:
@@ -65,7 +66,7 @@ rule write_simulation_report:
         paths.log("write_simulation_report"),
     localrule: True
     run:
-        execute(rule, steps.simulating.write_simulation_report, input, output, log)
+        execute(rule, steps.simulate.write_simulation_report, input, output, log)
 
 
 rule print_simulation_report:
@@ -77,7 +78,7 @@ rule print_simulation_report:
         paths.log("print_simulation_report"),
     localrule: True
     run:
-        execute(rule, steps.printing.print_pdf, input, output, log)
+        execute(rule, steps.print_pdf, input, output, log)
 
 
 rule simulate:

@@ -5,31 +5,31 @@ if plan.external:
         input:
             raw=list(plan.external_files),
         output:
-            cohort=paths.EXTERNAL,
-            record=paths.EXTERNAL_RECORD,
-            schema=paths.EXTERNAL_SCHEMA,
+            cohort=layout.external,
+            record=layout.external_record,
+            schema=layout.external_schema,
         log:
-            paths.log("validate_external"),
+            Layout(layout.endpoint).log("validate_external"),
         localrule: True
         run:
-            execute(rule, steps.validation.validate_external, input, output, log)
+            execute(rule, steps.validate.validate_external, input, output, log, wildcards=wildcards)
 
 
 rule validate_trial:
     """Read the trial, once there is a lock, and part baseline covariates from arms and outcomes."""
     input:
-        raw=list(plan.trial.files),
-        external=study.external(paths.EXTERNAL),
+        raw=lambda wildcards: list(study.at(wildcards).trial.files),
+        external=study.external(layout.external),
         lock=paths.LOCK,
     output:
-        baseline=paths.TRIAL_BASELINE,
-        outcomes=paths.TRIAL_OUTCOMES,
-        record=paths.TRIAL_RECORD,
-        schema=paths.TRIAL_SCHEMA,
+        baseline=layout.baseline,
+        outcomes=layout.outcomes,
+        record=layout.trial_record,
+        schema=layout.trial_schema,
     log:
-        paths.log("validate_trial"),
+        layout.log("validate_trial"),
     localrule: True
     params:
-        form=plan.trial_file_form,
+        form=lambda wildcards: study.at(wildcards).trial_file_form,
     run:
-        execute(rule, steps.validation.validate_trial, input, output, log, params)
+        execute(rule, steps.validate.validate_trial, input, output, log, params, wildcards=wildcards)

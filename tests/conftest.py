@@ -6,6 +6,13 @@ from filelock import FileLock
 from studies import proglock, small_study
 
 
+def pytest_collection_modifyitems(items):
+    """`make quick` leaves out what is marked slow, and every file whose tests start commands."""
+    for item in items:
+        if "originals" in item.fixturenames or getattr(item.module, "proglock", None) is proglock:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def originals(tmp_path_factory, worker_id):
     """A small PBC study as it was when frozen, and after its run, PDFs included. Made once for all workers."""

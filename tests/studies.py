@@ -1,10 +1,13 @@
 """Make and drive studies through the installed command, as a user would."""
 
+import atexit
 import json
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
+from functools import cache
 from pathlib import Path
 
 import lxml.html
@@ -22,20 +25,39 @@ def environment(pango=False, **variables):
     return inherited | ({} if pango else {"PYTHONPATH": str(WITHOUT_PANGO)}) | variables
 
 
-def proglock(*arguments, status=0, pango=False, env=None, **options):
-    """Run the command, require its exit status and no traceback, and return all that it printed."""
-    done = subprocess.run(
-        [BIN / "proglock", *map(str, arguments)],
-        env=environment(pango, **(env or {})),
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        encoding="utf-8",
-        **options,
-    )
-    assert done.returncode == status, done.stdout
-    assert "Traceback" not in done.stdout, done.stdout
-    return done.stdout
+def proglock(*arguments, status=0, pango=False, env=None, cold=False, **options):
+    """Run the command, require its exit status and no traceback, and return all that it printed.
+
+    With `cold`, `env` or an option of subprocess, it is a new process, as a shell starts it. See warm_command.py.
+    """
+    arguments = list(map(str, arguments))
+    if cold or env or options or not hasattr(os, "fork"):
+        done = subprocess.run(
+            [BIN / "proglock", *arguments],
+            env=environment(pango, **(env or {})),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            **options,
+        )
+        ended, printed = done.returncode, done.stdout
+    else:
+        with tempfile.NamedTemporaryFile("r", encoding="utf-8") as output:
+            server = _warm_process(pango)
+            print(json.dumps([arguments, str(Path.cwd()), output.name]), file=server.stdin, flush=True)
+            ended, printed = int(server.stdout.readline()), output.read()
+    assert ended == status, printed
+    assert "Traceback" not in printed, printed
+    return printed
+
+
+@cache
+def _warm_process(pango):
+    command = [sys.executable, "-P", ROOT / "tests" / "warm_command.py"]
+    server = subprocess.Popen(command, env=environment(pango), stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    atexit.register(server.communicate)
+    return server
 
 
 def small_study(folder, example="pbc"):

@@ -1,5 +1,6 @@
 """What earlier releases stored still opens, whole. The expected values are those releases' own."""
 
+import json
 import shutil
 
 import pandas as pd
@@ -7,6 +8,7 @@ import pytest
 
 from locations import ROOT
 from proglock import load_model
+from proglock.audit.lock import locked_plan, plan_sha256, read_lock
 from studies import hr_table, proglock, snapshot
 
 RELEASES = sorted(path.parent for path in (ROOT / "tests/released").glob("*/study"))
@@ -37,6 +39,13 @@ def test_every_frozen_model_scores_to_the_last_bit(release):
     for number, scores in expected.items():
         model = load_model(release / "study/audit/freezes" / number / "model.json")
         assert list(model.predict(trial)) == list(map(float, scores))
+
+
+def test_every_lock_keeps_its_hash_once_completed_with_newer_keys(release):
+    for path in (release / "study/audit/freezes").glob("*/lock.json"):
+        lock = read_lock(path.parent, path.name)
+        assert plan_sha256(locked_plan(lock).locked) == lock.plan_sha256
+        assert lock.to_document() == json.loads(path.read_text())
 
 
 def test_it_reproduces(release):

@@ -4,7 +4,7 @@ import math
 import pytest
 
 from forgery import rebuild_around, write_chain
-from proglock.audit.comparison import largest_difference
+from proglock.tolerance import largest_difference
 from studies import flip_byte, proglock, snapshot, trail_of
 
 ELSEWHERE = {"TZ": "Asia/Kathmandu", "LC_ALL": "C", "LANG": "de_DE", "LOGNAME": "reviewer", "PYTHONHASHSEED": "7"}
@@ -19,7 +19,7 @@ def test_a_copy_reproduces_byte_for_byte_in_another_time_zone_locale_and_account
     said = proglock("reproduce", finished, "--cores", 1, pango=True, env=ELSEWHERE)
     for path in ("results/report.pdf", "frozen/certificate.pdf", "results/tables/hr.csv", "frozen/model.json"):
         assert f"identical     {path}" in said
-    assert said.endswith("Reproduced. Files: 20 identical.\n")
+    assert said.endswith("Reproduced. Files: 22 identical.\n")
     assert snapshot(finished) == before
 
 

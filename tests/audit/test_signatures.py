@@ -81,7 +81,7 @@ def test_several_people_sign_after_the_freeze_and_after_the_run(frozen, keys):
     assert "Test designer (trusted) signed the freeze on" in said
     assert "Test reviewer (trusted) signed the freeze and the results on" in said
     assert signature_check(frozen, designer, reviewer).status == "passed"
-    assert "Test reviewer" in signature_check(frozen, designer).problems[0]
+    assert "Test reviewer" in signature_check(frozen, designer).problems[0].text
 
     edit(frozen / "data/trial.csv", ",400,", ",4000,")
     proglock("run", frozen)
@@ -108,14 +108,14 @@ def test_a_signature_catches_a_chain_rebuilt_around_a_changed_result(finished, s
 def test_trust_catches_a_signature_that_was_stripped(finished, statistician):
     unsigned = trail_of(finished)
     shutil.rmtree(sign(finished, *statistician.options))
-    assert "statement.json is missing" in signature_check(finished).problems[0]
+    assert "statement.json is missing" in signature_check(finished).problems[0].text
     write_chain(finished, unsigned)
     assert "holds no signature" in proglock("verify", finished, "--trust", statistician.cert_file, status=1)
 
 
 def test_a_changed_meaning_breaks_the_signature(finished, statistician):
     edit(sign(finished, *statistician.options) / "statement.json", "Approved", "Rejected")
-    assert "does not match the statement" in signature_check(finished).problems[0]
+    assert "does not match the statement" in signature_check(finished).problems[0].text
 
 
 def test_a_study_that_does_not_verify_is_not_signed(finished, statistician):
@@ -178,7 +178,7 @@ def test_a_timestamp_dates_the_freeze_and_openssl_accepts_it(frozen, statisticia
     assert "by Test timestamps, whose identity was not checked" in signature_check(frozen, statistician).notes[0]
     assert "by Test timestamps, trusted" in signature_check(frozen, statistician, authority).notes[0]
     shutil.copy(first / "timestamp.tsr", second)
-    assert "timestamp.tsr is not a timestamp of this signature" in signature_check(frozen).problems[0]
+    assert "timestamp.tsr is not a timestamp of this signature" in signature_check(frozen).problems[0].text
 
 
 def test_a_failed_timestamp_signs_nothing(frozen, statistician, authority):
@@ -204,4 +204,4 @@ def test_a_signed_pdf_is_a_copy_and_its_signature_covers_the_whole_file(finished
         status = validate_pdf_signature(embedded, ValidationContext(trust_roots=[]))
     assert (status.intact, status.valid, status.coverage.name) == (True, True, "ENTIRE_FILE")
     flip_byte(copy)
-    assert "signed.pdf has changed" in signature_check(finished).problems[0]
+    assert "signed.pdf has changed" in signature_check(finished).problems[0].text

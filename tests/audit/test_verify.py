@@ -14,7 +14,7 @@ TRAIL = "audit/trail.jsonl"
 
 
 def problems(study):
-    return "\n".join(problem for check in verify_study(study) for problem in check.problems)
+    return "\n".join(str(problem) for check in verify_study(study) for problem in check.problems)
 
 
 def test_a_finished_study_verifies_at_another_path_and_is_left_untouched(finished):

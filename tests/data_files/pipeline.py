@@ -4,24 +4,26 @@ from functools import cache
 from unittest import mock
 
 from proglock.files import read_json, write_bytes
+from proglock.pipeline.job import Job
+from proglock.pipeline.steps import analyse as analysis
+from proglock.pipeline.steps import freeze, validate
 from proglock.score.model import FrozenModel
-from proglock.steps import analysis, freezing, validation
-from proglock.steps.job import Job
 from proglock.study import paths
+from proglock.study.layout import LATEST
 
 _loaded_once = cache(analysis.load_model)
 _FILES = {
     "model": paths.MODEL,
-    "baseline": paths.TRIAL_BASELINE,
-    "outcomes": paths.TRIAL_OUTCOMES,
-    "record": paths.TRIAL_RECORD,
-    "schema": paths.TRIAL_SCHEMA,
-    "imputed": paths.TRIAL_IMPUTED,
-    "cells": paths.IMPUTED_CELLS,
+    "baseline": LATEST.baseline,
+    "outcomes": LATEST.outcomes,
+    "record": LATEST.trial_record,
+    "schema": LATEST.trial_schema,
+    "imputed": LATEST.imputed,
+    "cells": LATEST.imputed_cells,
     "external_cells": paths.EXTERNAL_IMPUTED_CELLS,
-    "scores": paths.SCORES,
-    "table": paths.HR_TABLE,
-    "results": paths.ANALYSIS,
+    "scores": LATEST.scores,
+    "table": LATEST.hr_table,
+    "results": LATEST.analysis,
 }
 
 
@@ -33,14 +35,14 @@ def _run(study, steps, files):
 def train(study):
     files = {
         "raw": list(study.plan().external_files),
-        "cohort": paths.EXTERNAL,
-        "record": paths.EXTERNAL_RECORD,
-        "schema": paths.EXTERNAL_SCHEMA,
+        "cohort": LATEST.external,
+        "record": LATEST.external_record,
+        "schema": LATEST.external_schema,
         "imputer": paths.IMPUTER,
         "imputed": paths.EXTERNAL_IMPUTED,
         "learner": paths.LEARNER,
     }
-    _run(study, (validation.validate_external, freezing.impute_external, freezing.train_model), files)
+    _run(study, (validate.validate_external, freeze.impute_external, freeze.train_model), files)
     parts = (read_json(study.folder / files[name]) for name in ("imputer", "learner"))
     write_bytes(study.folder / paths.MODEL, FrozenModel.assemble(*parts).to_bytes())
     write_bytes(study.folder / paths.EXTERNAL_IMPUTED_CELLS, b"[]")
@@ -49,12 +51,12 @@ def train(study):
 def analyse(study, frozen=None):
     """From the trial's files to hr.csv, with the model of the folder `frozen`. Returns the trial's record."""
     files = _FILES | {name: str((frozen or study.folder) / _FILES[name]) for name in ("model", "external_cells")}
-    steps = (validation.validate_trial, analysis.impute_trial, analysis.score_trial, analysis.analyse)
+    steps = (validate.validate_trial, analysis.impute_trial, analysis.score_trial, analysis.analyse)
     with mock.patch.object(analysis, "load_model", _loaded_once):
         _run(study, steps, files | {"raw": list(study.plan().trial.files)})
-    return read_json(study.folder / paths.TRIAL_RECORD)
+    return read_json(study.folder / LATEST.trial_record)
 
 
 def assert_same_results(folder, expected):
-    for path in (paths.HR_TABLE, paths.SCORES):
+    for path in (LATEST.hr_table, LATEST.scores):
         assert (folder / path).read_bytes() == (expected / path).read_bytes()

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from data_files.adam_studies import pbc_adam
 from data_files.studies import BILIRUBIN, clean, pbc
 from locations import ADAM, EXAMPLES, needs_adam
-from proglock.data.drafting import draft_study
+from proglock.data.draft.drafting import draft_study
 from proglock.data.loading import load_external, load_trial
 from proglock.errors import InputError
 from proglock.study.loading import parse_plan

@@ -14,7 +14,10 @@ from locations import ADAM, needs_adam
 from proglock import load_model
 from proglock.cli import main
 from proglock.study import paths
+from proglock.study.layout import LATEST
 from studies import edit, proglock
+
+pytestmark = pytest.mark.slow
 
 
 def in_process(*arguments, status=0):
@@ -52,7 +55,7 @@ def test_every_form_gives_the_same_hr_csv_and_is_recorded(study, finished_origin
 def test_numbers_as_text_and_leading_zeros_give_the_same_hr_csv(study, finished_original, trial):
     study.put(trial, "t.xlsx")
     analyse(study, finished_original)
-    assert (study.folder / paths.HR_TABLE).read_bytes() == (finished_original / paths.HR_TABLE).read_bytes()
+    assert (study.folder / LATEST.hr_table).read_bytes() == (finished_original / LATEST.hr_table).read_bytes()
 
 
 def test_command_gives_the_same_results_from_adam_a_typed_history_and_notepad(study, finished_original):
@@ -63,7 +66,7 @@ def test_command_gives_the_same_results_from_adam_a_typed_history_and_notepad(st
     (study.folder / paths.STUDY_FILE).write_bytes(study.save().decode().encode("utf-16"))
     printed = proglock("run", study.folder)
     assert_same_results(study.folder, finished_original)
-    report = (study.folder / paths.REPORT_HTML).read_text("utf-8")
+    report = (study.folder / LATEST.report_html).read_text("utf-8")
     for told in ("Rows where PARAMCD is not OS", "Screen failures", "Bili has decimal commas", "Windows-1252"):
         assert told in report
     assert "outside the range that the model was trained on" in printed
@@ -71,7 +74,7 @@ def test_command_gives_the_same_results_from_adam_a_typed_history_and_notepad(st
 
 
 def assert_unadjusted(folder, expected):
-    table = pd.read_csv(folder / paths.HR_TABLE).query("method == 'unadjusted'").set_index("treatment")
+    table = pd.read_csv(folder / LATEST.hr_table).query("method == 'unadjusted'").set_index("treatment")
     assert set(table.index) == set(expected)
     for arm, values in expected.items():
         assert table.loc[arm, ["n", "events", "log_hr", "se"]].tolist() == pytest.approx(values, abs=1e-6)
@@ -88,7 +91,7 @@ def test_pilot_study_goes_from_init_to_coxphs_values_in_all_three_formats(study,
     edit(drafted / paths.STUDY_FILE, "learner: forest", "num_trees: 50")
     proglock("run", drafted)
     assert_unadjusted(drafted, PILOT)
-    assert pd.read_parquet(drafted / paths.TRIAL_OUTCOMES)[".event"].sum() == 152
+    assert pd.read_parquet(drafted / LATEST.outcomes)[".event"].sum() == 152
     study.adopt(drafted)
     for suffix in ("json", "ndjson"):
         for key, name in (("file", "adtte"), ("subjects", "adsl")):
@@ -117,9 +120,9 @@ def test_predictor_missing_only_in_the_trial_is_imputed_and_listed(study, finish
     trial = pbc().assign(bili=lambda t: t["bili"].mask(t["id"] == 5))
     study.put(trial)
     analyse(study, finished_original)
-    cells = pd.read_csv(study.folder / paths.IMPUTED_CELLS).query("variable == 'bili'")
+    cells = pd.read_csv(study.folder / LATEST.imputed_cells).query("variable == 'bili'")
     assert cells[["cohort", "id"]].to_numpy().tolist() == [["trial", 5]]
-    ours, theirs = (pd.read_csv(folder / paths.SCORES)["score"] for folder in (study.folder, finished_original))
+    ours, theirs = (pd.read_csv(folder / LATEST.scores)["score"] for folder in (study.folder, finished_original))
     assert ours.drop(4).equals(theirs.drop(4))
     assert ours[4] == pytest.approx(load_model(finished_original / paths.MODEL).predict(trial[4:5])[0])
 

@@ -10,9 +10,11 @@ import pytest
 
 from data_files.adam_studies import pbc_adam, put_adam
 from data_files.studies import SAS7BDAT, assert_flow_adds_up, pbc, pbc_text
-from proglock.data.drafting import draft_study
+from proglock.data.draft.drafting import draft_study
 from proglock.data.loading import load_trial
 from proglock.errors import InputError
+
+pytestmark = pytest.mark.slow
 
 TOKENS = [
     *("", " ", '"', ",", ";", "\t", "\n", "\r", "\0", "NA", ".", "-", "+", "-0", "1e999", "1,234", "1.234", "1 234"),

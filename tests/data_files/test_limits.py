@@ -12,8 +12,10 @@ import pyarrow.parquet as pq
 import pytest
 
 from data_files.studies import SAS7BDAT, dataset_json, pbc
-from proglock.data import limits
+from proglock.data.readers import limits
 from studies import proglock
+
+pytestmark = pytest.mark.slow
 
 
 def test_two_thousand_columns_and_five_hundred_predictors_are_read(study):

@@ -11,7 +11,7 @@ from pandera.config import config_context
 import proglock
 from data_files.studies import assert_clean, assert_flow_adds_up, clean, pbc, pbc_text, said
 from locations import EXAMPLES
-from proglock.data import validation
+from proglock.data.checks import validation
 from proglock.data.loading import load_external, load_trial
 from proglock.study.loading import load_plan
 

@@ -14,6 +14,8 @@ from proglock.inference.frames import rerandomization_test
 from proglock.inference.rerandomization import rerandomize
 from proglock.inference.small_samples import many_columns_warning, variance_factor
 
+pytestmark = pytest.mark.slow
+
 
 def test_factor_matches_a_calculation_by_hand():
     assert variance_factor(100, 50, 16) == pytest.approx((1 + 16 * (1 / 9 / 82 + 4 / 9 / 32)) * 150 / 123.5)

@@ -21,7 +21,7 @@ COLUMNS = (
 def test_an_example_agrees_with_the_recipe_in_r(tmp_path, example):
     study = tmp_path / "étude à moi"
     proglock("init", study, "--example", example)
-    said = proglock("run", study)
+    said = proglock("run", study, cold=True)
     table = hr_table(study)
     assert list(table)[:16] == COLUMNS.split()
     unadjusted, adjusted = table.iloc[0], table.iloc[1]

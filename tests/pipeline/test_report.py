@@ -6,7 +6,7 @@ import pytest
 import yaml
 from pypdf import PdfReader
 
-from proglock.documents.pdf import font_warnings, html_to_pdf
+from proglock.outputs.render.pdf import font_warnings, html_to_pdf
 from studies import hr_table, page_text, proglock, small_study
 
 

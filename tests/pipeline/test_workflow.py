@@ -7,14 +7,14 @@ import pandas as pd
 import pytest
 
 from locations import ROOT
-from proglock.documents.workflow_graph import RULES
+from proglock.outputs.report.workflow_graph import RULES
 from studies import BIN, edit, environment, proglock, small_study, snapshot, steps_of, trail_of
 
 NUMBERS = ("frozen/model.json", "results/scores.csv", "results/tables/hr.csv")
 
 
 def snakemake(study, *arguments, status=0):
-    command = [BIN / "snakemake", "--directory", study, "--cores", "1", *arguments]
+    command = [BIN / "snakemake", "--directory", study, *arguments]
     done = subprocess.run(command, cwd=ROOT, env=environment(), capture_output=True, text=True)
     assert done.returncode == status, done.stderr
     return done
@@ -35,13 +35,13 @@ def permute_outcomes(trial):
 
 def test_plain_snakemake_on_one_core_gives_the_same_numbers_checks_and_trail(tmp_path, finished):
     study = small_study(tmp_path / "plain")
-    snakemake(study)
+    snakemake(study, "--cores", "1")
     for path in NUMBERS:
         assert (study / path).read_bytes() == (finished / path).read_bytes()
     assert set(steps_of(finished)) - set(steps_of(study)) == {"print_certificate", "print_report"}
     proglock("verify", study)
     edit(study / "study.yaml", "max_depth: 5", "max_depth: 4")
-    assert "model.max_depth: was 5, is now 4" in snakemake(study, "--forceall", status=1).stderr
+    assert "model.max_depth: was 5, is now 4" in snakemake(study, "--cores", "1", "--forceall", status=1).stderr
 
 
 def test_the_report_draws_the_graph_that_snakemake_runs(tmp_path):
@@ -55,6 +55,34 @@ def test_the_report_draws_the_graph_that_snakemake_runs(tmp_path):
 
     assert drawn <= edges
     assert all(before in ancestors(name) for before, name in edges)
+
+
+@pytest.mark.parametrize(
+    ("change", "first"),
+    [
+        (lambda study: None, None),
+        (lambda study: rewrite_trial(study, lambda trial: trial[1:]), "validate_trial"),
+        (lambda study: (study / "results/scores.csv").unlink(), "score_trial"),
+        (lambda study: edit(study / "results/report.html", "<h1>", "<h1>Our "), "write_report"),
+    ],
+    ids=["nothing", "trial changed", "result deleted", "result edited"],
+)
+def test_a_dry_run_lists_the_rules_that_then_run_and_writes_nothing(finished, change, first):
+    change(finished)
+    before, since = snapshot(finished, "audit", "frozen", "results"), len(trail_of(finished))
+    done = snakemake(finished, "--dry-run")
+    listed = set(re.findall(r"rule (\w+):", done.stdout + done.stderr)) - {"all"}
+    assert snapshot(finished, "audit", "frozen", "results") == before
+    proglock("run", finished)
+    executed = [step for step in steps_of(finished, since) if step in RULES]
+    assert listed == set(executed)
+    assert next(iter(executed), None) == first
+
+
+def test_snakemake_describes_a_study_without_being_given_cores(finished):
+    (finished / "results/tables/hr.csv").write_text("edited")
+    assert re.search(r"results/tables/hr.csv\t.*update pending", snakemake(finished, "--summary").stdout)
+    assert "validate_trial" in snakemake(finished, "--dag").stdout
 
 
 def test_deleting_the_results_gives_the_same_bytes_again(finished):

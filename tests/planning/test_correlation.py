@@ -7,7 +7,7 @@ import pytest
 from proglock import InputError
 from proglock.inference.engine import fit_trials
 from proglock.inference.survival import censor_at, martingale_residuals, pooled_correlation
-from proglock.planning.cohort import Cohort
+from proglock.planning.cohort import ExternalCohort
 from proglock.planning.correlation import Adjustment, interval, resampled_rho
 from proglock.planning.cross_validation import assign_folds, cross_validate
 from proglock.planning.follow_up import Accrual, FollowUp
@@ -28,7 +28,7 @@ def test_without_accrual_rho_is_the_pooled_correlation_with_martingale_residuals
     score, _, time, event = subjects(300)
     time, strata = np.ceil(time), (score > 0) + 2 * (np.arange(300) == 0) if stratified else None
     seen = censor_at(time, event, cut)
-    cohort = Cohort(time, event, strata)
+    cohort = ExternalCohort(time, event, strata)
     expected = pooled_correlation(score, martingale_residuals(*seen, strata), strata)
     assert cohort.correlation(score, FollowUp(cut)) == pytest.approx(expected, abs=1e-12)
     assert cohort.event_share(FollowUp(cut)) == pytest.approx(seen[1].mean(), abs=1e-12)
@@ -40,7 +40,7 @@ def test_weighting_agrees_with_following_uncensored_subjects_as_the_trial_would(
     score, failure, *seen = subjects(100_000)
     rng = np.random.default_rng(2)
     limit = np.minimum(time - rng.uniform(0, 6, len(score)), rng.exponential(1 / 0.03, len(score)))
-    enrolled, cohort, follow_up = limit > 0, Cohort(*seen), FollowUp(time, Accrual(6, 0.03))
+    enrolled, cohort, follow_up = limit > 0, ExternalCohort(*seen), FollowUp(time, Accrual(6, 0.03))
     trial = np.minimum(failure, limit)[enrolled], (failure <= limit)[enrolled]
     assert follow_up.enrolled == pytest.approx(enrolled.mean(), abs=0.005)
     assert cohort.event_share(follow_up) == pytest.approx(trial[1].mean(), abs=0.005)
@@ -57,14 +57,14 @@ def test_rho_squared_is_the_variance_reduction_of_a_trial_in_which_treatment_wor
     moved = np.interp(1 - survival ** (1 / ratio), np.linspace(0, 1, len(failure)), ordered)
     failure, limit = np.where(treated, moved, failure), np.linspace(2, 8, len(score))
     se = fit_trials(np.minimum(failure, limit), failure <= limit, treated, score[None], adjustments=[[], [0]]).se[0]
-    follow_up, cohort = FollowUp(8.0, Accrual(6), ratio, allocation), Cohort(*seen)
+    follow_up, cohort = FollowUp(8.0, Accrual(6), ratio, allocation), ExternalCohort(*seen)
     error = cohort.correlation(score, follow_up) ** 2 - (1 - (se[1] / se[0]) ** 2)
     assert abs(error) < 0.01
 
 
 def test_covariates_earn_their_multiple_correlation_and_noise_earns_nothing():
     score, _, time, event = subjects(2000)
-    rng, cohort, folds = np.random.default_rng(2), Cohort(time, event), assign_folds(event, 5, 1, 1)
+    rng, cohort, folds = np.random.default_rng(2), ExternalCohort(time, event), assign_folds(event, 5, 1, 1)
     part = (score + rng.normal(size=2000))[None]
     alone = Adjustment(folds, part).rho(cohort, FollowUp())
     rest = np.stack([score - part[0], 1e9 * (score - part[0]), np.ones(2000)])
@@ -78,10 +78,10 @@ def test_covariates_earn_their_multiple_correlation_and_noise_earns_nothing():
 def test_interval_is_as_wide_as_the_spread_over_cohorts():
     follow_up = FollowUp(8.0, Accrual(6))
     draws = [subjects(300, seed) for seed in range(400)]
-    spread = np.std([Cohort(time, event).correlation(score, follow_up) for score, _, time, event in draws])
+    spread = np.std([ExternalCohort(time, event).correlation(score, follow_up) for score, _, time, event in draws])
     score, _, time, event = draws[0]
     adjustment = Adjustment(np.zeros((1, 300), int), score[None])
-    low, high = interval(resampled_rho(Cohort(time, event), [adjustment], follow_up, 1)[:, 0])
+    low, high = interval(resampled_rho(ExternalCohort(time, event), [adjustment], follow_up, 1)[:, 0])
     assert (high - low) / (2 * 1.96) == pytest.approx(spread, rel=0.25)
 
 

@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 from locations import ROOT
 from proglock import InputError
-from proglock.planning.cohort import Cohort
+from proglock.planning.cohort import ExternalCohort
 from proglock.planning.correlation import Adjustment
 from proglock.planning.follow_up import Accrual
 from proglock.planning.sizing import Goal
@@ -18,7 +18,7 @@ from proglock.planning.summary import solve, summarise
 
 N, HAZARD = 5000, 0.05
 TIMES = -np.log1p(-(np.arange(N) + 0.5) / N) / HAZARD
-COHORT = Cohort(TIMES, np.ones(N, bool))
+COHORT = ExternalCohort(TIMES, np.ones(N, bool))
 FOLDS = np.zeros((1, N), int)
 SCORE = Adjustment(FOLDS, (np.random.default_rng(1).normal(size=N) - np.log(TIMES))[None])
 ACCRUAL, GOAL = Accrual(12, 0.01), Goal(0.7)

@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 
 from proglock import InputError
-from proglock.documents.design_report import design_html
-from proglock.documents.design_wording import span
+from proglock.analysis.cautions import plan_cautions
+from proglock.design.trial_size import compare_learners, completed_subjects, design_trial
+from proglock.outputs.design.design_report import design_html
+from proglock.outputs.design.design_wording import span
 from proglock.planning.cross_validation import assign_folds
-from proglock.study.design import assumptions, cross_validation, require_design
+from proglock.study.design_section import assumptions, cross_validation, require_design
 from proglock.study.loading import parse_plan
-from proglock.trial.cautions import plan_cautions
-from proglock.trial.designing import compare_learners, completed_subjects, design_trial
 
 STUDY = """
 format: 1

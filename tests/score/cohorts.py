@@ -7,11 +7,11 @@ import pandas as pd
 
 from locations import EXAMPLES
 from proglock.inference.survival import martingale_residuals
-from proglock.score.defaults import DEFAULTS
 from proglock.score.imputer import fit_imputer, no_progress
 from proglock.score.learners.task import Task
 from proglock.score.model import FrozenModel
 from proglock.score.predictors import Predictor, encode
+from proglock.score.registry import LEARNERS
 from proglock.score.training import train
 
 LEVELS = {
@@ -63,7 +63,9 @@ def quick(learner):
 def task_of(frame, predictors, learner="forest", **settings):
     time, event = frame["time"].to_numpy(float), frame["event"].to_numpy(bool)
     x, residual = encode(frame, predictors).astype(np.float32), martingale_residuals(time, event)
-    return Task(x, time, event, residual, tuple(predictors), DEFAULTS[learner] | settings, 1, 1, no_progress, True)
+    return Task(
+        x, time, event, residual, tuple(predictors), LEARNERS[learner].defaults | settings, 1, 1, no_progress, True
+    )
 
 
 def case_one(subjects, seed):

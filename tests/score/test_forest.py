@@ -11,6 +11,8 @@ from proglock.score.learners import forest
 from proglock.score.model import FrozenModel
 from score.cohorts import case_one, frozen, imputed, read, task_of, trained
 
+pytestmark = pytest.mark.slow
+
 
 def test_breast_scores_match_ranger():
     trial = read("breast", "trial")

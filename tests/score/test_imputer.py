@@ -9,6 +9,8 @@ from proglock.score.imputer import fit_imputer, missforest
 from proglock.score.predictors import Predictor, encode
 from score.cohorts import imputed, predictors_of, quick, read
 
+pytestmark = pytest.mark.slow
+
 NUMBERS = [Predictor("a"), Predictor("b")]
 
 

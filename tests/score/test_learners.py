@@ -10,15 +10,16 @@ from threadpoolctl import threadpool_limits
 
 from proglock.errors import InputError
 from proglock.inference.survival import martingale_residuals
-from proglock.score.defaults import DEFAULTS
 from proglock.score.learners import bart, boosting, penalised_cox, spline_cox, super_learner, survival_forest
-from proglock.score.learners.extras import EXTRAS
 from proglock.score.predictors import encode
+from proglock.score.registry import LEARNERS
 from proglock.score.splines import Splines
 from proglock.score.terms import Score
 from proglock.score.training import check_training
 from proglock.study.meaning import learner_defaults
 from score.cohorts import QUICK, case_one, predictors_of, quick, read, task_of, trained
+
+pytestmark = pytest.mark.slow
 
 NEW = encode(*case_one(500, 2)).astype(np.float32)
 
@@ -147,7 +148,7 @@ def test_a_survival_time_outside_follow_up_is_refused(time):
 
 @pytest.mark.parametrize(("learner", "extra"), [("bart", "bart"), ("survival_forest", "survival-forest")])
 def test_a_missing_extra_names_the_command_that_installs_it(monkeypatch, learner, extra):
-    monkeypatch.setitem(sys.modules, EXTRAS[learner][0], None)
+    monkeypatch.setitem(sys.modules, LEARNERS[learner].extra.module, None)
     with pytest.raises(InputError, match=rf'pip install "proglock\[{extra}\]"'):
         trained(*case_one(50, 1), learner)
 
@@ -169,7 +170,9 @@ def test_unusable_settings_are_refused_from_the_outcomes_alone(learner, settings
         check_training(*outcome, learner=learner, settings=settings, horizon=horizon)
 
 
-@pytest.mark.parametrize("learner", DEFAULTS)
+@pytest.mark.parametrize("learner", LEARNERS)
 def test_the_defaults_are_those_that_a_study_file_locks(learner):
     chosen_from_data = {"mtry": 3, "sample_fraction": 1.0}
-    assert {key: chosen_from_data.get(key, v) for key, v in DEFAULTS[learner].items()} == learner_defaults(learner, 9)
+    assert {key: chosen_from_data.get(key, v) for key, v in LEARNERS[learner].defaults.items()} == learner_defaults(
+        learner, 9
+    )

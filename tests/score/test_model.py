@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from jsonschema import Draft202012Validator
 
 from locations import ROOT
-from proglock import InputError, load_model, model_file
+from proglock import InputError, load_model
 from proglock.assets import json_schema
+from proglock.score import model_file
 from proglock.score.model import FrozenModel
 from score.cohorts import QUICK, quick, read
 

@@ -10,13 +10,13 @@ import pandas as pd
 import pytest
 
 from locations import ROOT
-from proglock.documents.paper_report import paper_report_html
 from proglock.errors import RefusalError
-from proglock.simulation import agreement, paper, paper_tables
+from proglock.outputs.design.paper_report import paper_report_html
+from proglock.pipeline.chunks import read_chunks, read_table
+from proglock.pipeline.job import Job
+from proglock.pipeline.steps.paper import tables_beside_published
+from proglock.simulation.paper import agreement, experiment, paper_tables
 from proglock.simulation.replicates import run
-from proglock.steps.chunks import read_chunks, read_table
-from proglock.steps.job import Job
-from proglock.steps.paper import tables_beside_published
 from proglock.study import simulation_paths
 from proglock.study.loading import load_plan
 from studies import BIN, edit, environment, page_text, proglock, small_study, snapshot, steps_of, trail_of
@@ -66,11 +66,11 @@ def test_the_papers_tables_have_its_columns_and_depend_on_neither_chunks_nor_the
     trained = {
         case: {
             t: json.loads((folder / simulation_paths.PAPER_SCORE.format(case=case, target=t)).read_text())
-            for t in paper.LEARNERS
+            for t in experiment.LEARNERS
         }
-        for case in paper.SCORED_CASES
+        for case in experiment.SCORED_CASES
     }
-    results = run(paper.PaperStudy(1, trained).simulate, 130, size=47)
+    results = run(experiment.PaperStudy(1, trained).simulate, 130, size=47)
     for name, table in (("main", paper_tables.main_table), ("strategies", paper_tables.strategies_table)):
         ours, published = (
             read_table(place / f"{name}.csv") for place in (folder / RESULTS, ROOT / "reports/published")

@@ -9,9 +9,16 @@ import pytest
 
 from proglock import InputError, hazard_ratio
 from proglock.inference.survival import martingale_residuals
-from proglock.simulation.cases import CASES, draw_subjects, follow_up, piecewise
-from proglock.simulation.paper import LEARNERS, SCORED_CASES, STRATEGIES, PaperStudy, external_cohort, train_score
-from proglock.simulation.paper_tables import main_table, power_curves, strategies_table
+from proglock.simulation.paper.cases import CASES, draw_subjects, follow_up, piecewise
+from proglock.simulation.paper.experiment import (
+    LEARNERS,
+    SCORED_CASES,
+    STRATEGIES,
+    PaperStudy,
+    external_cohort,
+    train_score,
+)
+from proglock.simulation.paper.paper_tables import main_table, power_curves, strategies_table
 from proglock.simulation.replicates import join, run, streams
 
 SEED = 1

@@ -8,20 +8,22 @@ import pandas as pd
 import pytest
 
 from proglock import InputError, hazard_ratio
-from proglock.documents.simulation_report import Characteristics
+from proglock.design.simulated_trial import invented_covariates, planned_trial
+from proglock.design.trial_size import design_trial
 from proglock.inference.engine import fit_trials
+from proglock.outputs.design.simulation_report import Characteristics
 from proglock.planning.boundaries import stopping_chances
-from proglock.simulation.cases import cox, draw_subjects
-from proglock.simulation.paper import external_cohort
-from proglock.simulation.planned import EFFECTS, SCENARIOS, PlannedTrial
-from proglock.simulation.planned_tables import looks_table, summary_table
+from proglock.simulation.own.planned import EFFECTS, SCENARIOS, PlannedTrial
+from proglock.simulation.own.planned_tables import looks_table, summary_table
+from proglock.simulation.paper.cases import cox, draw_subjects
+from proglock.simulation.paper.experiment import external_cohort
 from proglock.simulation.replicates import join, streams
-from proglock.study.design import assumptions
+from proglock.study.columns import EVENT, ID, TIME
+from proglock.study.design_section import assumptions
 from proglock.study.loading import parse_plan
-from proglock.study.plan import EVENT, ID, TIME
-from proglock.study.simulation import scenario_settings
-from proglock.trial.designing import design_trial
-from proglock.trial.simulating import invented_covariates, planned_trial
+from proglock.study.simulation_section import scenario_settings
+
+pytestmark = pytest.mark.slow
 
 STUDY = """
 format: 1

@@ -7,16 +7,17 @@ import pytest
 import yaml
 
 from locations import ROOT
+from proglock.study.analyses import Analysis, Randomization
 from proglock.study.meaning import UNLOCKED_SECTIONS, complete
-from proglock.study.plan import Analysis, Column, Randomization, Status
 from proglock.study.schema import study_schema
+from proglock.study.sources import Column, Status
 from study_file.samples import FULL, SMALLEST, changed, locked, plan
 
 
 def test_smallest_file_gets_the_defaults():
     smallest = plan(SMALLEST)
     assert (smallest.seed, smallest.alpha, smallest.confidence, smallest.imputation) == (1, 0.025, 0.95, "frozen")
-    assert (smallest.title, smallest.endpoint, smallest.unit) == ("s1", "Time to event", "time units")
+    assert (smallest.title, smallest.endpoint.name, smallest.unit) == ("s1", "Time to event", "time units")
     assert smallest.analyses == (Analysis("primary", ("score",), (), None, "asymptotic", 0),)
     assert smallest.randomization == Randomization("simple", (), None)
     assert (smallest.subgroups, smallest.treatments, smallest.section("design")) == ((), None, None)
@@ -116,5 +117,6 @@ def keys_of(schema):
 
 def test_manual_names_every_key_and_its_example_is_valid():
     manual = (ROOT / "docs" / "study-file.md").read_text("utf-8")
-    assert [name for name, _ in keys_of(study_schema()) if not re.search(rf"`([\w.]+\.)?{name}`", manual)] == []
+    pages = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
+    assert [name for name, _ in keys_of(study_schema()) if not re.search(rf"`([\w.]+\.)?{name}`", pages)] == []
     assert plan(re.search(r"```yaml\n(.*?)```", manual, re.DOTALL)[1]).trial.status.coding == "censor"

@@ -13,11 +13,12 @@ from locations import ADAM, EXAMPLES, THREE_ARM
 from proglock.audit import manifest
 from proglock.data.loading import read_table
 from proglock.files import file_sha256
-from proglock.steps import packaging
-from proglock.steps.job import Job
+from proglock.pipeline.job import Job
+from proglock.pipeline.steps import package
 from proglock.study import paths
+from proglock.study.layout import LATEST
 from proglock.study.loading import load_plan
-from proglock.submission import layout
+from proglock.submission import package_paths
 from studies import environment, proglock
 
 DATASETS, PROGRAMS = "analysis/adam/datasets", "analysis/adam/programs"
@@ -140,33 +141,33 @@ def without_documents(study):
     plan = load_plan(study)
     proglock("run", study)
     files = {
-        "outcomes": paths.TRIAL_OUTCOMES,
-        "baseline": paths.TRIAL_BASELINE,
-        "imputed": paths.TRIAL_IMPUTED,
-        "scores": paths.SCORES,
+        "outcomes": LATEST.outcomes,
+        "baseline": LATEST.baseline,
+        "imputed": LATEST.imputed,
+        "scores": LATEST.scores,
         "external_cells": paths.EXTERNAL_IMPUTED_CELLS,
-        "external": [paths.EXTERNAL] if plan.external else [],
+        "external": [LATEST.external] if plan.external else [],
         "study": paths.STUDY_FILE,
         "model": paths.MODEL,
         "lock": paths.LOCK,
-        "originals": [path for path in layout.copied_files([]) if not path.endswith(".pdf")],
+        "originals": [path for path in package_paths.copied_files([]) if not path.endswith(".pdf")],
     }
     outputs = {
-        "variables": layout.VARIABLES,
-        "mappings": layout.MAPPINGS,
-        "xml": layout.DEFINE_XML,
-        "stylesheet": layout.STYLESHEET,
-        "pdf": layout.DEFINE_PDF,
-        "bootstrap": layout.BOOTSTRAP,
-        "second_opinion": layout.SECOND_OPINION,
-        "source": layout.SOURCE,
-        "pins": layout.PINS,
-        "study": layout.STUDY_FILE,
-        "model": layout.MODEL,
-        "lock": layout.LOCK,
+        "variables": package_paths.VARIABLES,
+        "mappings": package_paths.MAPPINGS,
+        "xml": package_paths.DEFINE_XML,
+        "stylesheet": package_paths.STYLESHEET,
+        "pdf": package_paths.DEFINE_PDF,
+        "bootstrap": package_paths.BOOTSTRAP,
+        "second_opinion": package_paths.SECOND_OPINION,
+        "source": package_paths.SOURCE,
+        "pins": package_paths.PINS,
+        "study": package_paths.STUDY_FILE,
+        "model": package_paths.MODEL,
+        "lock": package_paths.LOCK,
     }
-    job = Job(study, plan, files, {name: layout.in_study(plan, path) for name, path in outputs.items()})
-    with mock.patch.object(packaging, "html_to_pdf", str.encode):
+    job = Job(study, plan, files, {name: package_paths.in_study(plan, path) for name, path in outputs.items()})
+    with mock.patch.object(package, "html_to_pdf", str.encode):
         for step in ("write_datasets", "write_define", "write_programs", "write_tables", "copy_files"):
-            getattr(packaging, step)(job)
+            getattr(package, step)(job)
     return root_of(study)

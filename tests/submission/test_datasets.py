@@ -1,6 +1,7 @@
 """The data sets and define.xml, against the study's own files and CDISC's."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -147,10 +148,14 @@ def test_each_results_selection_and_code_give_its_row_of_the_table(awkward):
     define = etree.parse(root / DATASETS / "define.xml")
     data = read(root, "adsl").merge(read(root, "adtte"), on="USUBJID").sort_values("SRCORD")
     data["EVENT"] = data["CNSR"] == 0
-    results = define.xpath("//arm:AnalysisResult", namespaces=SPACES)
-    assert sorted(int(result.get("OID")[3:]) for result in results) == list(range(1, len(table) + 1))
-    for result in results:
-        row, scope = table.iloc[int(result.get("OID")[3:]) - 1], {"proglock": proglock, "data": data}
+    results = {
+        int(number[1]): result
+        for result in define.xpath("//arm:AnalysisResult", namespaces=SPACES)
+        if (number := re.search(r"row (\d+) of hr.csv", "".join(result[0].itertext())))
+    }
+    assert sorted(results) == list(range(1, len(table) + 1))
+    for number, result in results.items():
+        row, scope = table.iloc[number - 1], {"proglock": proglock, "data": data}
         chosen = data
         for oid in result.xpath(".//@WhereClauseOID"):
             for check in define.xpath("//*[@OID=$oid]/odm:RangeCheck", namespaces=SPACES, oid=oid):

@@ -11,11 +11,11 @@ import pytest
 
 from locations import ROOT
 from proglock.audit import environment
-from proglock.documents.table import Row, Table
 from proglock.errors import InputError
-from proglock.steps.rerunning import rerun, retrain
+from proglock.outputs.render.rtf import table_rtf
+from proglock.outputs.table import Row, Table
+from proglock.pipeline.rerun import rerun, retrain
 from proglock.submission import programs
-from proglock.submission.rtf import table_rtf
 from proglock.submission.verification import find_package, verify_package
 from signers import new_signer
 from studies import edit, hr_table, proglock, small_study, snapshot
@@ -41,7 +41,7 @@ def guide_text(study):
 
 
 def problems(folder, trusted=()):
-    return "\n".join(problem for check in verify_package(folder, trusted) for problem in check.problems)
+    return "\n".join(problem.text for check in verify_package(folder, trusted) for problem in check.problems)
 
 
 def test_every_name_is_legal_and_every_program_is_ascii(packaged, awkward):

@@ -8,7 +8,7 @@ import pandas as pd
 
 import proglock
 from locations import EXAMPLES, ROOT
-from proglock.steps.rerunning import rerun
+from proglock.pipeline.rerun import rerun
 from score.cohorts import QUICK, quick, read
 from studies import hr_table
 from submission.packages import (

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from proglock.errors import InputError
 from proglock.study.loading import parse_plan
-from proglock.submission import layout, programs, sponsor, transport
+from proglock.submission import package_paths, programs, sponsor, transport
 from proglock.submission.datasets import Dataset, Field
 from proglock.submission.spelling import Speller, to_ascii
 from submission.packages import AWKWARD
@@ -109,11 +109,11 @@ def test_the_sponsors_names_are_checked(choice, message):
 
 @pytest.mark.parametrize("path", ["a_b.txt", "A.txt", "a.b.txt", "a", "a b/c.txt", "a.b/c.txt", "a" * 61 + ".txt"])
 def test_illegal_file_names_are_known(path):
-    assert not layout.is_legal(path)
+    assert not package_paths.is_legal(path)
 
 
 def test_design_and_simulation_reports_go_in_where_they_exist():
     recorded = ["results/design/report.html", "results/design/report.pdf", "results/simulation/report.html"]
     recorded += ["results/simulation/summary.csv", "results/simulation/replicates/a.pdf"]
-    added = set(layout.copied_files(recorded)) - set(layout.copied_files([]))
+    added = set(package_paths.copied_files(recorded)) - set(package_paths.copied_files([]))
     assert added == {"results/design/report.pdf", "results/simulation/report.html"}

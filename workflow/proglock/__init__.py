@@ -7,13 +7,13 @@ from proglock.errors import InputError, ProglockError, RefusalError
 
 if TYPE_CHECKING:
     from proglock.inference.frames import hazard_ratio
-    from proglock.model_file import load_model
+    from proglock.score.model_file import load_model
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "ProglockError", "RefusalError", "hazard_ratio", "load_model"]
 
 # Imported on first use, so that `proglock --help` and `verify` load no scientific library.
-_LAZY = {"hazard_ratio": "proglock.inference.frames", "load_model": "proglock.model_file"}
+_LAZY = {"hazard_ratio": "proglock.inference.frames", "load_model": "proglock.score.model_file"}
 
 
 def __getattr__(name: str) -> Any:

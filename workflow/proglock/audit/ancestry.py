@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from proglock.audit import archive, history
-from proglock.audit.trail import Entry
+from proglock.audit.entry import Entry
 from proglock.study import paths
 
 
@@ -22,7 +22,7 @@ def last_hash(entries: list[Entry], path: str) -> str | None:
     """Of a current file that a step wrote, or of a file of the user's as it was last read."""
     if history.is_under(path, *paths.MANAGED_FOLDERS):
         return history.recorded_files(entries).get(path)
-    read = (entry["inputs"][path] for entry in reversed(entries) if path in entry["inputs"])
+    read = (entry.inputs[path] for entry in reversed(entries) if path in entry.inputs)
     return next(read, None)
 
 
@@ -30,13 +30,13 @@ def ancestry(entries: list[Entry], path: str, sha256: str) -> Ancestor:
     shown: set[int] = set()
 
     def follow(path: str, sha256: str, before: int) -> Ancestor:
-        maker = next((entry for entry in reversed(entries[:before]) if entry["outputs"].get(path) == sha256), None)
-        if maker is None or maker["seq"] in shown:
+        maker = next((entry for entry in reversed(entries[:before]) if entry.outputs.get(path) == sha256), None)
+        if maker is None or maker.seq in shown:
             return Ancestor(path, sha256, maker, repeated=maker is not None)
-        shown.add(maker["seq"])
-        inputs = maker["inputs"]
-        if maker["step"] == "supersede":
-            inputs = {path.removeprefix(f"{archive.shelf(maker['seq'])}/"): sha256}
-        return Ancestor(path, sha256, maker, [follow(name, inputs[name], maker["seq"] - 1) for name in sorted(inputs)])
+        shown.add(maker.seq)
+        inputs = maker.inputs
+        if maker.step == "supersede":
+            inputs = {path.removeprefix(f"{archive.archive_folder(maker.seq)}/"): sha256}
+        return Ancestor(path, sha256, maker, [follow(name, inputs[name], maker.seq - 1) for name in sorted(inputs)])
 
     return follow(path, sha256, len(entries))

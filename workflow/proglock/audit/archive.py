@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 
 from proglock.audit import history
-from proglock.audit.trail import Entry, Trail, new_entry
+from proglock.audit.entry import Entry, new_entry
+from proglock.audit.trail import Trail
 from proglock.files import copy, file_sha256
 from proglock.study import paths
 
 
-def shelf(seq: int) -> str:
+def archive_folder(seq: int) -> str:
     """The folder for what the trail's entry `seq` supersedes."""
     return f"{paths.SUPERSEDED}/{seq:06d}"
 
@@ -24,7 +25,7 @@ def supersede(trail: Trail, files: Iterable[str], reason: str) -> Entry | None:
         files.add(paths.MANIFEST)
     hashes = {path: file_sha256(trail.folder / path) for path in sorted(files)}
     present = {path: digest for path, digest in hashes.items() if digest}
-    target = shelf(len(trail.entries) + 1)
+    target = archive_folder(len(trail.entries) + 1)
     for path in present:
         copy(trail.folder / path, trail.folder / target / path)
     entry = trail.append(

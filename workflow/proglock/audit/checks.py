@@ -7,19 +7,41 @@ from pathlib import Path
 from proglock.files import file_sha256
 
 
+@dataclass(frozen=True)
+class Problem:
+    """Programs decide by `path`, the file at fault. `text` is for people, and begins with a file or an entry."""
+
+    path: str
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+    def inside(self, folder: str) -> "Problem":
+        return Problem(f"{folder}/{self.path}", f"{folder}/{self.text}")
+
+
 @dataclass
 class Check:
-    """Each problem begins with the file or entry at fault. A note is something to know that is no fault."""
+    """A note is something to know that is no fault."""
 
     number: int
     title: str
-    problems: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     skipped: bool = False
 
     @property
     def status(self) -> str:
         return "failed" if self.problems else "skipped" if self.skipped else "passed"
+
+    def fail(self, path: str, fault: str) -> None:
+        """`fault` completes a sentence that begins with the path."""
+        self.problems.append(Problem(path, f"{path} {fault}"))
+
+    def fail_with(self, path: str, error: Exception) -> None:
+        """For an error that names the file itself."""
+        self.problems.append(Problem(path, str(error)))
 
     def skip(self, why: str) -> None:
         self.skipped = True
@@ -30,6 +52,9 @@ class Check:
         for path, expected in sorted(hashes.items()):
             found = file_sha256(folder / path)
             if found is None:
-                self.problems.append(f"{path} is missing; {record} lists it")
+                self.fail(path, f"is missing; {record} lists it")
             elif found != expected:
-                self.problems.append(f"{path} has changed: its SHA-256 is not the one in {record}")
+                self.fail(path, f"has changed: its SHA-256 is not the one in {record}")
+
+    def to_document(self) -> dict[str, object]:
+        return {"status": self.status, **vars(self), "problems": list(map(str, self.problems))}

@@ -8,7 +8,8 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from proglock.audit import guard, history, recovery
-from proglock.audit.trail import Trail, new_entry
+from proglock.audit.entry import new_entry
+from proglock.audit.trail import Trail
 from proglock.errors import ProglockError, RefusalError
 from proglock.study import paths
 from proglock.study.loading import require_study
@@ -25,7 +26,7 @@ def failure_text(error: BaseException) -> str:
 def system_failure(error: OSError) -> ProglockError:
     """What the operating system refused, as an expected failure."""
     place = f" ({error.filename})" if error.filename else ""
-    remedy = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Put that right"
+    remedy = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Correct this"
     return ProglockError(f"{error.strerror or error}{place}. {remedy} and run the command again; it will carry on.")
 
 
@@ -53,7 +54,7 @@ def hold_study(folder: Path, command: str) -> Iterator[Trail]:
         trail = Trail(folder)
         recovery.recover(trail)
         if not history.freezes(trail.entries):
-            guard.standing_lock(folder, trail.entries)  # Start no new trail beside a lock that has lost its own.
+            guard.current_lock(folder, trail.entries)  # Start no new trail beside a lock that has lost its own.
         trail.append(new_entry("start", parameters={"command": command}))
         try:
             guard.require_whole_audit(folder, trail.entries)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
 from importlib import metadata
-from typing import Any
+from typing import TypedDict
 
 from proglock import __version__, assets
 from proglock.files import canonical_json, file_sha256, files_under, sha256
@@ -23,7 +23,6 @@ PACKAGES = (
     "pandera",
     "pyarrow",
     "pyreadstat",
-    "rtflite",
     "scikit-learn",
     "scikit-survival",
     "scipy",
@@ -31,6 +30,14 @@ PACKAGES = (
     "stochtree",
     "weasyprint",
 )
+
+
+class Software(TypedDict):
+    proglock: str
+    code_sha256: str
+    python: str
+    platform: str
+    packages: dict[str, str]
 
 
 def now() -> str:
@@ -45,7 +52,7 @@ def user() -> str:
 
 
 @cache
-def software() -> dict[str, Any]:
+def software() -> Software:
     packages = {}
     for name in PACKAGES:
         with suppress(metadata.PackageNotFoundError):
@@ -59,13 +66,12 @@ def software() -> dict[str, Any]:
     }
 
 
-def versions(recorded: dict[str, Any]) -> dict[str, str]:
+def versions(recorded: Software) -> dict[str, str]:
     """A record of `software` as one flat list of names and versions."""
-    packages: dict[str, str] = recorded["packages"]
-    return {name: recorded[name] for name in ("proglock", "code_sha256", "python", "platform")} | packages
+    return {name: recorded[name] for name in ("proglock", "code_sha256", "python", "platform")} | recorded["packages"]
 
 
-def differences(recorded: dict[str, Any]) -> list[str]:
+def differences(recorded: Software) -> list[str]:
     """How the installed software differs from a record of `software`."""
     then, now = versions(recorded), versions(software())
     changed = [name for name in then | now if then.get(name) != now.get(name)]

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from proglock.audit import history
-from proglock.audit.lock import Lock, changes, describe, external_hashes, read_lock
+from proglock.audit.entry import Entry
+from proglock.audit.lock import Lock, changes, external_hashes, read_lock
 from proglock.audit.recovery import FROZEN_FILES
-from proglock.audit.trail import Entry
 from proglock.errors import RefusalError
 from proglock.files import file_sha256, files_under
 from proglock.study import paths
@@ -14,7 +14,7 @@ from proglock.study.plan import Plan
 AMEND = "To adopt the change, run `proglock amend STUDY --reason TEXT`; otherwise undo it."
 
 
-def standing_lock(folder: Path, entries: list[Entry]) -> Lock | None:
+def current_lock(folder: Path, entries: list[Entry]) -> Lock | None:
     """The lock that the trail remembers, from its permanent copy; None before the freeze."""
     number = len(history.freezes(entries))
     if number:
@@ -45,20 +45,20 @@ def damaged_frozen_files(folder: Path, entries: list[Entry]) -> list[str]:
 
 def require_unchanged(folder: Path, plan: Plan, entries: list[Entry]) -> Lock | None:
     """The lock, if the study has one and still is what it describes."""
-    lock = standing_lock(folder, entries)
+    lock = current_lock(folder, entries)
     if lock is None:
         return None
-    frozen = f"This study was frozen on {lock['frozen_at']} by {lock['frozen_by']}"
+    frozen = f"This study was frozen on {lock.frozen_at} by {lock.frozen_by}"
     if damaged := damaged_frozen_files(folder, entries):
         if paths.LOCK in damaged and (folder / paths.LOCK).is_file():
             read_lock(folder)  # A newer format is named as such.
         lines = [
             f"  {path} {'has changed' if (folder / path).exists() else 'is missing'}; "
-            f"copy it back from {paths.kept_freeze(lock['number'], path)}"
+            f"copy it back from {paths.kept_freeze(lock.number, path)}"
             for path in damaged
         ]
         raise RefusalError("\n".join([f"{frozen}, and is never retrained without an amendment.", *lines]))
     if found := changes(lock, plan, external_hashes(folder, plan)):
-        lines = [f"  {describe(change)}" for change in found]
+        lines = [f"  {change}" for change in found]
         raise RefusalError("\n".join([f"{frozen}. Since then its plan or external data changed:", *lines, AMEND]))
     return lock

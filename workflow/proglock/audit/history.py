@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from proglock.audit.trail import Entry
+from proglock.audit.entry import Entry
 from proglock.study import paths
 
 FREEZE_STEP = "freeze_model"
@@ -11,7 +11,7 @@ WORKFLOW_STEP = "workflow"
 
 
 def successes(entries: list[Entry], step: str) -> list[Entry]:
-    return [entry for entry in entries if entry["step"] == step and entry["outcome"] == "success"]
+    return [entry for entry in entries if entry.step == step and entry.outcome == "success"]
 
 
 def freezes(entries: list[Entry]) -> list[Entry]:
@@ -26,7 +26,7 @@ def unblinding(entries: list[Entry]) -> Entry | None:
 
 def is_analysis_run(entries: list[Entry]) -> bool:
     """Whether the freeze under way is part of a command that goes on to analyse the trial."""
-    return bool(successes(entries, "begin_freeze")[-1]["parameters"]["during_run"])
+    return bool(successes(entries, "begin_freeze")[-1].parameters["during_run"])
 
 
 def trial_versions(entries: list[Entry]) -> list[list[str]]:
@@ -38,46 +38,46 @@ def trial_versions(entries: list[Entry]) -> list[list[str]]:
 def unfinished(entries: list[Entry]) -> Entry | None:
     """The start of a command that has no end."""
     for entry in reversed(entries):
-        if entry["step"] in ("finish", "interruption"):
+        if entry.step in ("finish", "interruption"):
             return None
-        if entry["step"] == "start":
+        if entry.step == "start":
             return entry
     return None
 
 
 def just_recovered(entries: list[Entry]) -> Entry | None:
     """The interruption that the command which has just started found."""
-    return entries[-2] if len(entries) > 1 and entries[-2]["step"] == "interruption" else None
+    return entries[-2] if len(entries) > 1 and entries[-2].step == "interruption" else None
 
 
 def makers(entries: list[Entry]) -> dict[str, Entry]:
     """Every file that should be in the study now, with the entry that wrote it."""
     made: dict[str, Entry] = {}
     for entry in entries:
-        if entry["outcome"] != "success":
+        if entry.outcome != "success":
             continue
-        if entry["step"] == "supersede":
-            for path in (*entry["inputs"], *entry["parameters"].get("missing", ())):
+        if entry.step == "supersede":
+            for path in (*entry.inputs, *entry.parameters.get("missing", ())):
                 made.pop(path, None)
-        made.update((path, entry) for path in entry["outputs"] if not is_under(path, paths.SCRATCH))
+        made.update((path, entry) for path in entry.outputs if not is_under(path, paths.SCRATCH))
     return made
 
 
 def recorded_files(entries: list[Entry]) -> dict[str, str]:
     """Every file that should be in the study now, with its hash."""
-    return {path: entry["outputs"][path] for path, entry in makers(entries).items()}
+    return {path: entry.outputs[path] for path, entry in makers(entries).items()}
 
 
-def standing_steps(entries: list[Entry]) -> Iterator[Entry]:
+def current_steps(entries: list[Entry]) -> Iterator[Entry]:
     """The steps whose outputs are current and can be made again: all but freezes and the audit's own records."""
-    for entry in {entry["seq"]: entry for entry in makers(entries).values()}.values():
-        if entry["step"] not in (FREEZE_STEP, "supersede", "sign"):
+    for entry in {entry.seq: entry for entry in makers(entries).values()}.values():
+        if entry.step not in (FREEZE_STEP, "supersede", "sign"):
             yield entry
 
 
 def raw_inputs(entry: Entry) -> dict[str, str]:
     """The inputs that are the user's own files."""
-    return {path: digest for path, digest in entry["inputs"].items() if not is_under(path, *paths.MANAGED_FOLDERS)}
+    return {path: digest for path, digest in entry.inputs.items() if not is_under(path, *paths.MANAGED_FOLDERS)}
 
 
 def is_under(path: str, *folders: str) -> bool:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -14,21 +15,96 @@ from proglock.study.meaning import Document, complete
 from proglock.study.plan import Plan
 from proglock.study.schema import Key, dotted
 
-Lock = dict[str, Any]
-Change = dict[str, Any]
 FORMAT = 1
-HASH_NAMES = ("freeze_sha256", "model_sha256", "plan_sha256", "external_sha256")
-EXTERNAL_DATA = "external data"
-_HISTORY_KEYS = (
-    "number",
-    "freeze_sha256",
-    "frozen_at",
-    "frozen_by",
-    "during_run",
-    "after_unblinding",
-    "reason",
-    "changes",
-)
+# As format 1 stores the key of a changed file.
+_FILE_KEY = "external data "
+
+
+@dataclass(frozen=True)
+class Change:
+    """Of one key of the plan or, with `is_file`, of the hash of the external file at the path `key`."""
+
+    key: str
+    before: Any
+    after: Any
+    is_file: bool = False
+
+    def __str__(self) -> str:
+        if self.is_file:
+            return f"{self.key}: SHA-256 was {self.before or 'none'}, is now {self.after or 'none (no file)'}"
+        before, after = (json.dumps(side, ensure_ascii=False, sort_keys=True) for side in (self.before, self.after))
+        return f"{self.key}: was {before}, is now {after}"
+
+    @classmethod
+    def from_document(cls, stored: Document) -> "Change":
+        key = stored["key"].removeprefix(_FILE_KEY)
+        return cls(key, stored["before"], stored["after"], is_file=key != stored["key"])
+
+    def to_document(self) -> Document:
+        return {"key": _FILE_KEY * self.is_file + self.key, "before": self.before, "after": self.after}
+
+
+@dataclass(frozen=True)
+class ExternalFile:
+    path: str
+    sha256: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Freeze:
+    """The freeze or one amendment. schemas/lock.schema.json says what each field means."""
+
+    number: int
+    freeze_sha256: str
+    frozen_at: str
+    frozen_by: str
+    during_run: bool
+    after_unblinding: bool
+    reason: str | None
+    changes: list[Change]
+
+    def to_document(self) -> Document:
+        return vars(self) | {"changes": [change.to_document() for change in self.changes]}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lock(Freeze):
+    """The latest freeze, with what it covers and those before it."""
+
+    format: int = FORMAT
+    model_sha256: str
+    plan_sha256: str
+    external_sha256: str
+    external_files: list[ExternalFile]
+    plan: Document
+    earlier: list[Freeze]
+    software: environment.Software
+
+    @property
+    def history(self) -> list[Freeze]:
+        """The freeze and every amendment, oldest first."""
+        return [*self.earlier, Freeze(**_fields(Freeze, vars(self)))]
+
+    @property
+    def external_hashes(self) -> dict[str, str]:
+        return {file.path: file.sha256 for file in self.external_files}
+
+    @classmethod
+    def from_document(cls, stored: Document) -> "Lock":
+        def with_changes(freeze: Document) -> Document:
+            return freeze | {"changes": list(map(Change.from_document, freeze["changes"]))}
+
+        parts = {
+            "external_files": [ExternalFile(file["path"], file["sha256"]) for file in stored["external_files"]],
+            "earlier": [Freeze(**_fields(Freeze, with_changes(freeze))) for freeze in stored["earlier"]],
+        }
+        return cls(**_fields(cls, with_changes(stored) | parts))
+
+    def to_document(self) -> Document:
+        return super().to_document() | {
+            "external_files": [vars(file) for file in self.external_files],
+            "earlier": [freeze.to_document() for freeze in self.earlier],
+        }
 
 
 def plan_sha256(plan: Document) -> str:
@@ -58,73 +134,57 @@ def new_lock(
     during_run: bool,
     after_unblinding: bool,
 ) -> Lock:
-    hashes = {
-        "model_sha256": model_sha256,
-        "plan_sha256": plan_sha256(plan.locked),
-        "external_sha256": external_sha256([external[path] for path in plan.external_files]),
-    }
-    return hashes | {
-        "format": FORMAT,
-        "freeze_sha256": joint_sha256(hashes.values()),
-        "external_files": [{"path": path, "sha256": external[path]} for path in plan.external_files],
-        "plan": plan.locked,
-        "number": previous["number"] + 1 if previous else 1,
-        "frozen_at": environment.now(),
-        "frozen_by": environment.user(),
-        "during_run": during_run,
-        "after_unblinding": after_unblinding,
-        "reason": reason,
-        "changes": changes(previous, plan, external) if previous else [],
-        "earlier": freeze_history(previous) if previous else [],
-        "software": environment.software(),
-    }
+    files = [ExternalFile(path, external[path]) for path in plan.external_files]
+    plan_hash, external_hash = plan_sha256(plan.locked), external_sha256([file.sha256 for file in files])
+    return Lock(
+        model_sha256=model_sha256,
+        plan_sha256=plan_hash,
+        external_sha256=external_hash,
+        freeze_sha256=joint_sha256([model_sha256, plan_hash, external_hash]),
+        external_files=files,
+        plan=plan.locked,
+        number=previous.number + 1 if previous else 1,
+        frozen_at=environment.now(),
+        frozen_by=environment.user(),
+        during_run=during_run,
+        after_unblinding=after_unblinding,
+        reason=reason,
+        changes=changes(previous, plan, external) if previous else [],
+        earlier=previous.history if previous else [],
+        software=environment.software(),
+    )
 
 
 def read_lock(folder: Path, path: str = paths.LOCK) -> Lock:
     """The lock, once its hashes are known to agree with each other."""
     if not (folder / path).is_file():
         raise RefusalError(f"{path} is missing")
-    lock = parse_record((folder / path).read_bytes(), "lock", path)
+    lock = Lock.from_document(parse_record((folder / path).read_bytes(), "lock", path))
     computed = {
-        "plan_sha256": plan_sha256(lock["plan"]),
-        "external_sha256": external_sha256([file["sha256"] for file in lock["external_files"]]),
-        "freeze_sha256": joint_sha256(lock[name] for name in HASH_NAMES[1:]),
+        "plan_sha256": plan_sha256(lock.plan),
+        "external_sha256": external_sha256([file.sha256 for file in lock.external_files]),
+        "freeze_sha256": joint_sha256([lock.model_sha256, lock.plan_sha256, lock.external_sha256]),
     }
     for name, digest in computed.items():
-        if lock[name] != digest:
+        if getattr(lock, name) != digest:
             raise RefusalError(f"{path} was edited: its {name} does not match what it covers")
     return lock
 
 
-def freeze_history(lock: Lock) -> list[dict[str, Any]]:
-    """The freeze and every amendment, oldest first."""
-    return [*lock["earlier"], {key: lock[key] for key in _HISTORY_KEYS}]
-
-
 def locked_plan(lock: Lock) -> Plan:
     """The lock's plan, with the defaults of keys that later releases added."""
-    return Plan(complete(lock["plan"]))
+    return Plan(complete(lock.plan))
 
 
 def changes(lock: Lock, plan: Plan, external: Mapping[str, str | None]) -> list[Change]:
     """Key by key, how a plan and its external files differ from the lock."""
-    found = list(_differences(locked_plan(lock).locked, plan.locked, ()))
-    before = [file["sha256"] for file in lock["external_files"]]
+    found = list(_differences(locked_plan(lock).meaning, plan.meaning, ()))
+    before = [file.sha256 for file in lock.external_files]
     for i, path in enumerate(plan.external_files):
         if (old := before[i] if i < len(before) else None) != external[path]:
-            found.append({"key": f"{EXTERNAL_DATA} {path}", "before": old, "after": external[path]})
-    for file in lock["external_files"][len(plan.external_files) :]:
-        found.append({"key": f"{EXTERNAL_DATA} {file['path']}", "before": file["sha256"], "after": None})
-    return found
-
-
-def describe(change: Change) -> str:
-    if change["key"].startswith(EXTERNAL_DATA):
-        return (
-            f"{change['key']}: SHA-256 was {change['before'] or 'none'}, is now {change['after'] or 'none (no file)'}"
-        )
-    before, after = (json.dumps(change[side], ensure_ascii=False, sort_keys=True) for side in ("before", "after"))
-    return f"{change['key']}: was {before}, is now {after}"
+            found.append(Change(path, old, external[path], is_file=True))
+    removed = lock.external_files[len(plan.external_files) :]
+    return [*found, *(Change(file.path, file.sha256, None, is_file=True) for file in removed)]
 
 
 def needs_training(lock: Lock, plan: Plan, external: Mapping[str, str | None]) -> bool:
@@ -135,7 +195,7 @@ def needs_training(lock: Lock, plan: Plan, external: Mapping[str, str | None]) -
         columns = [[source.columns[name] for name in of.model.predictors] for source in of.external]
         return of.locked["model"], of.locked["external"], of.seed, of.primary.horizon, predictors, columns
 
-    same_data = [file["sha256"] for file in lock["external_files"]] == [external[p] for p in plan.external_files]
+    same_data = [file.sha256 for file in lock.external_files] == [external[p] for p in plan.external_files]
     return not same_data or basis(locked_plan(lock)) != basis(plan)
 
 
@@ -152,4 +212,8 @@ def _differences(before: Any, after: Any, key: Key) -> Iterator[Change]:
                 old, new, key if key == ("external",) and len(before) == len(after) == 1 else (*key, i)
             )
     else:
-        yield {"key": dotted(key), "before": before, "after": after}
+        yield Change(dotted(key), before, after)
+
+
+def _fields(record: type[Freeze], values: Document) -> Document:
+    return {field.name: values[field.name] for field in fields(record) if field.name in values}

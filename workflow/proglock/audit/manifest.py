@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from proglock.audit import history
-from proglock.audit.trail import Entry
+from proglock.audit.entry import Entry
 from proglock.errors import RefusalError
 from proglock.study import paths
 
@@ -20,7 +20,7 @@ def covered_files(entries: list[Entry], external: Mapping[str, str | None]) -> d
     covered = {path: digest for path, digest in external.items() if digest}
     for path, entry in history.makers(entries).items():
         if history.is_under(path, paths.FROZEN, paths.RESULTS) and path != paths.MANIFEST:
-            covered[path] = entry["outputs"][path]
+            covered[path] = entry.outputs[path]
             if history.is_under(path, paths.RESULTS):
                 covered |= history.raw_inputs(entry)
     return covered

@@ -2,10 +2,12 @@
 
 import shutil
 import uuid
+from dataclasses import replace
 from pathlib import Path
 
 from proglock.audit import archive, history
-from proglock.audit.trail import Entry, Trail, new_entry
+from proglock.audit.entry import Entry, new_entry
+from proglock.audit.trail import Trail
 from proglock.files import PARTIAL_SUFFIX, canonical_json, copy, file_sha256, files_under, read_json, write_bytes
 from proglock.study import paths
 
@@ -15,16 +17,16 @@ FROZEN_FILES = (paths.MODEL, paths.LOCK, paths.EXTERNAL_IMPUTED_CELLS)
 def spool(folder: Path, entry: Entry) -> None:
     """Leave an entry for the process that holds the trail. A job on another node needs only a rename for this."""
     name = uuid.uuid4().hex
-    write_bytes(folder / paths.SPOOL / f"{name}.json", canonical_json(entry | {"spooled_as": name}))
+    write_bytes(folder / paths.SPOOL / f"{name}.json", canonical_json(replace(entry, spooled_as=name).to_document()))
 
 
 def collect_spool(trail: Trail) -> list[Entry]:
     """Chain the spooled entries, each once."""
-    waiting = [(read_json(path), path) for path in (trail.folder / paths.SPOOL).glob("*.json")]
-    chained = {entry.get("spooled_as") for entry in trail.entries} if waiting else set()
+    waiting = [(Entry.from_document(read_json(path)), path) for path in (trail.folder / paths.SPOOL).glob("*.json")]
+    chained = {entry.spooled_as for entry in trail.entries} if waiting else set()
     collected = []
-    for entry, path in sorted(waiting, key=lambda item: item[0]["time"]):
-        if entry["spooled_as"] not in chained:
+    for entry, path in sorted(waiting, key=lambda item: item[0].time):
+        if entry.spooled_as not in chained:
             collected.append(trail.append(entry))
         path.unlink()
     return collected
@@ -37,11 +39,11 @@ def recover(trail: Trail) -> Entry | None:
     if not start and not trail.torn:
         return None
     roll_back(trail)
-    command = start["parameters"]["command"] if start else None
+    command = start.parameters["command"] if start else None
     return trail.append(
         new_entry(
             "interruption",
-            parameters={"start": start and start["seq"], "torn_entry": trail.torn.decode(errors="replace")},
+            parameters={"start": start and start.seq, "torn_entry": trail.torn.decode(errors="replace")},
             failure=f"{f'`{command}`' if command else 'A command'} was interrupted before it could record its end",
         )
     )
@@ -54,7 +56,7 @@ def roll_back(trail: Trail) -> None:
         if path.endswith(PARTIAL_SUFFIX):
             (folder / path).unlink()
     number, seq = len(history.freezes(trail.entries)), len(trail.entries) + 1
-    for unrecorded in (archive.shelf(seq), paths.signature_folder(seq)):
+    for unrecorded in (archive.archive_folder(seq), paths.signature_folder(seq)):
         shutil.rmtree(folder / unrecorded, ignore_errors=True)
     for path in FROZEN_FILES if _was_freezing(trail.entries) else ():
         (folder / paths.kept_freeze(number + 1, path)).unlink(missing_ok=True)
@@ -68,4 +70,4 @@ def roll_back(trail: Trail) -> None:
 def _was_freezing(entries: list[Entry]) -> bool:
     """Whether the open command may have touched frozen/. Otherwise a changed file there is for the guard to refuse."""
     start = history.unfinished(entries)
-    return start is not None and any(entry["step"] == "begin_freeze" for entry in entries[start["seq"] :])
+    return start is not None and any(entry.step == "begin_freeze" for entry in entries[start.seq :])

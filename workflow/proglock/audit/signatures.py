@@ -7,14 +7,15 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from proglock.audit import cms, history
-from proglock.audit.checks import Check
+from proglock.audit.checks import Check, Problem
 from proglock.audit.credentials import load_certificates
+from proglock.audit.entry import Entry
 from proglock.audit.formats import parse_record
-from proglock.audit.trail import Entry
-from proglock.documents.numbers import moment
 from proglock.errors import RefusalError
 from proglock.files import file_sha256, files_under
+from proglock.formatting import moment
 from proglock.study import paths
+from proglock.study.layout import LATEST
 
 STATEMENT, SIGNATURE, TIMESTAMP, SIGNED_PDF = "statement.json", "signature.p7s", "timestamp.tsr", "signed.pdf"
 UNCHECKED = "The signer's identity was not checked: anyone can make a certificate with any name. Use --trust CERT."
@@ -29,7 +30,7 @@ class Signed:
     timestamp: tuple[cms.Party, datetime] | None
 
     def describe(self) -> str:
-        what = "the freeze and the results" if paths.HR_TABLE in self.statement["files"] else "the freeze"
+        what = "the freeze and the results" if LATEST.hr_table in self.statement["files"] else "the freeze"
         text = (
             f"{self.signer.name}{' (trusted)' if self.signer.trusted else ''} signed {what} "
             f"on {moment(self.statement['time'])}: {self.statement['meaning']}"
@@ -37,8 +38,8 @@ class Signed:
         if self.timestamp is None:
             return text
         authority, time = self.timestamp
-        standing = "trusted" if authority.trusted else "whose identity was not checked"
-        return f"{text}\n  Timestamp {time.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC by {authority.name}, {standing}."
+        trust = "trusted" if authority.trusted else "whose identity was not checked"
+        return f"{text}\n  Timestamp {time.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC by {authority.name}, {trust}."
 
 
 def read_signature(statement: Path, signature: Path, timestamp: Path | None, trusted: Sequence[Path]) -> Signed:
@@ -71,10 +72,10 @@ def read_signature(statement: Path, signature: Path, timestamp: Path | None, tru
 
 def check_signatures(check: Check, folder: Path, entries: list[Entry], trusted: Sequence[Path]) -> None:
     """Signatures are found on disk as well as in the trail, so a rebuilt trail cannot hide one."""
-    recorded = (path for entry in history.successes(entries, "sign") for path in entry["outputs"])
+    recorded = (path for entry in history.successes(entries, "sign") for path in entry.outputs)
     places = sorted({str(PurePosixPath(path).parent) for path in (*files_under(folder, paths.SIGNATURES), *recorded)})
     if not places:
-        check.problems.append(f"{paths.SIGNATURES}/ holds no signature, and --trust asks for one")
+        check.fail(f"{paths.SIGNATURES}/", "holds no signature, and --trust asks for one")
         return
     latest: dict[str, str] = {}
     for place in places:
@@ -82,7 +83,7 @@ def check_signatures(check: Check, folder: Path, entries: list[Entry], trusted: 
             home = folder / place
             signed = read_signature(home / STATEMENT, home / SIGNATURE, home / TIMESTAMP, trusted)
         except RefusalError as error:
-            check.problems.append(f"{place}/{error}")
+            check.problems.append(Problem(place, f"{place}/{error}"))
             continue
         if _fits_study(check, folder, place, signed.statement, entries):
             check.notes.append(signed.describe())
@@ -90,9 +91,13 @@ def check_signatures(check: Check, folder: Path, entries: list[Entry], trusted: 
     if check.problems:
         return
     if replaced := _replaced(folder, latest):
-        lines = [f"{path} was replaced after it was signed, and nobody has signed the new one" for path in replaced]
-        (check.problems if trusted else check.notes).extend(lines)
-    elif (folder / paths.HR_TABLE).is_file() and paths.HR_TABLE not in latest:
+        fault = "was replaced after it was signed, and nobody has signed the new one"
+        for path in replaced:
+            if trusted:
+                check.fail(path, fault)
+            else:
+                check.notes.append(f"{path} {fault}")
+    elif (folder / LATEST.hr_table).is_file() and LATEST.hr_table not in latest:
         check.notes.append("No signature covers the results.")
     if not trusted:
         check.notes.append(UNCHECKED)
@@ -102,8 +107,8 @@ def _fits_study(check: Check, folder: Path, place: str, statement: dict[str, Any
     """The signed head must be in the trail. From there on, the trail's own checks account for every change."""
     before = len(check.problems)
     seq = statement["trail"]["seq"]
-    if not any(entry["seq"] == seq and entry["hash"] == statement["trail"]["hash"] for entry in entries):
-        check.problems.append(f"{paths.TRAIL} is not the trail that {place} signed: it was rewritten up to entry {seq}")
+    if not any(entry.seq == seq and entry.hash == statement["trail"]["hash"] for entry in entries):
+        check.fail(paths.TRAIL, f"is not the trail that {place} signed: it was rewritten up to entry {seq}")
         check.compare(folder, statement["files"], f"{place}/{STATEMENT}")
     if statement["signed_pdf"]:
         check.compare(folder, {f"{place}/{SIGNED_PDF}": statement["signed_pdf"]}, f"{place}/{STATEMENT}")

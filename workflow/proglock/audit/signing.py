@@ -4,13 +4,15 @@ from datetime import datetime
 
 from proglock.audit import cms, environment, history, manifest
 from proglock.audit.credentials import Credentials, name_of
-from proglock.audit.lock import read_lock
+from proglock.audit.entry import Entry, new_entry
+from proglock.audit.lock import locked_plan, read_lock
 from proglock.audit.signatures import SIGNATURE, SIGNED_PDF, STATEMENT, TIMESTAMP
-from proglock.audit.trail import Entry, Trail, new_entry
+from proglock.audit.trail import Trail
 from proglock.audit.verification import require_verified
 from proglock.errors import InputError, RefusalError
 from proglock.files import indented_json, sha256, write_bytes
 from proglock.study import paths
+from proglock.study.layout import LATEST
 
 FORMAT = 1
 
@@ -27,7 +29,7 @@ def sign_study(
     covered = manifest.parse(listed) | {paths.MANIFEST: sha256(listed)}
     written = {}
     if with_pdf:
-        document = paths.REPORT_PDF if paths.REPORT_HTML in covered else paths.CERTIFICATE_PDF
+        document = LATEST.report_pdf if LATEST.report_html in covered else paths.CERTIFICATE_PDF
         if document not in covered:
             raise InputError(f"There is no {document} to sign a copy of. Make it with Pango, or leave out --pdf.")
         written[SIGNED_PDF] = cms.sign_pdf((folder / document).read_bytes(), credentials, meaning)
@@ -38,9 +40,9 @@ def sign_study(
             "signer": signer,
             "time": time,
             "meaning": meaning,
-            "study": lock["plan"]["study"]["id"],
-            "freeze_sha256": lock["freeze_sha256"],
-            "trail": {"seq": head["seq"], "hash": head["hash"]},
+            "study": locked_plan(lock).study_id,
+            "freeze_sha256": lock.freeze_sha256,
+            "trail": {"seq": head.seq, "hash": head.hash},
             "files": covered,
             "signed_pdf": sha256(written[SIGNED_PDF]) if with_pdf else None,
         }
@@ -48,7 +50,7 @@ def sign_study(
     written[SIGNATURE] = cms.sign(written[STATEMENT], credentials, datetime.fromisoformat(time))
     if timestamp_url:
         written[TIMESTAMP] = cms.request_timestamp(written[SIGNATURE], timestamp_url)
-    outputs = {f"{paths.signature_folder(head['seq'] + 1)}/{name}": content for name, content in written.items()}
+    outputs = {f"{paths.signature_folder(head.seq + 1)}/{name}": content for name, content in written.items()}
     for path, content in outputs.items():
         write_bytes(folder / path, content)
     return trail.append(

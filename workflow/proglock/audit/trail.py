@@ -1,98 +1,69 @@
 """The append-only, hash-chained trail. audit/head.json names its last entry, so that a cut-off end shows."""
 
 import os
-import platform
 import threading
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from proglock.audit import environment
+from proglock.audit.checks import Problem
+from proglock.audit.entry import Entry, document_hash
 from proglock.audit.formats import parse_record
 from proglock.errors import InputError, RefusalError
-from proglock.files import canonical_json, sha256, write_bytes
+from proglock.files import canonical_json, write_bytes
 from proglock.study import paths
 
-Entry = dict[str, Any]
-FORMAT = 1
 ORIGIN = "0" * 64
-
-
-def new_entry(
-    step: str,
-    *,
-    parameters: Mapping[str, Any] | None = None,
-    seed: int | None = None,
-    inputs: Mapping[str, str | None] | None = None,
-    outputs: Mapping[str, str | None] | None = None,
-    failure: str | None = None,
-    message: str | None = None,
-) -> Entry:
-    """An entry that has no place in the chain yet."""
-    return {
-        "format": FORMAT,
-        "time": environment.now(),
-        "user": environment.user(),
-        "host": platform.node(),
-        "step": step,
-        "outcome": "success" if failure is None else "failure",
-        "message": failure or message,
-        "parameters": dict(parameters or {}),
-        "seed": seed,
-        "inputs": {path: digest for path, digest in (inputs or {}).items() if digest},
-        "outputs": {path: digest for path, digest in (outputs or {}).items() if digest},
-        "software": environment.software(),
-    }
-
-
-def entry_hash(entry: Entry) -> str:
-    return sha256(canonical_json({key: value for key, value in entry.items() if key != "hash"}))
 
 
 def head_of(entries: list[Entry]) -> bytes:
     """The contents of audit/head.json after these entries; nothing before the first."""
-    return canonical_json({"seq": entries[-1]["seq"], "hash": entries[-1]["hash"]}) + b"\n" if entries else b""
+    return canonical_json({"seq": entries[-1].seq, "hash": entries[-1].hash}) + b"\n" if entries else b""
 
 
 @dataclass
-class Reading:
+class StoredTrail:
     """A trail as found on disk."""
 
     entries: list[Entry] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
     # What a kill during an append leaves: part of a line, or a whole line that the head does not name yet.
     torn: bytes = b""
     head_lags: bool = False
 
 
-def read_trail(folder: Path) -> Reading:
-    reading = Reading()
+def read_trail(folder: Path) -> StoredTrail:
+    reading = StoredTrail()
     *lines, reading.torn = _contents(folder / paths.TRAIL).split(b"\n")
     previous: str | None = ORIGIN
     for number, line in enumerate(lines, start=1):
         place = f"{paths.TRAIL}, entry {number}"
         try:
-            entry = parse_record(line, "trail", place)
-            edited = line != canonical_json(entry) or entry["hash"] != entry_hash(entry)
+            document = parse_record(line, "trail", place)
+            edited = line != canonical_json(document) or document["hash"] != document_hash(document)
         except (RefusalError, ValueError) as error:
-            reading.problems.append(str(error) if isinstance(error, RefusalError) else f"{place} is not valid JSON")
+            text = str(error) if isinstance(error, RefusalError) else f"{place} is not valid JSON"
+            reading.problems.append(Problem(paths.TRAIL, text))
             previous = None
             continue
+        entry = Entry.from_document(document)
         if edited:
-            reading.problems.append(f"{place} ({entry['step']}) was edited: it does not match its hash")
-        elif previous is not None and entry["previous"] != previous:
-            reading.problems.append(f"{place} does not follow the entry before it: one was removed, moved or replaced")
-        previous = entry["hash"]
+            reading.problems.append(
+                Problem(paths.TRAIL, f"{place} ({entry.step}) was edited: it does not match its hash")
+            )
+        elif previous is not None and entry.previous != previous:
+            text = f"{place} does not follow the entry before it: one was removed, moved or replaced"
+            reading.problems.append(Problem(paths.TRAIL, text))
+        previous = entry.hash
         reading.entries.append(entry)
     head = _contents(folder / paths.TRAIL_HEAD)
     if not reading.problems and head != head_of(reading.entries):
         reading.head_lags = not reading.torn and head == head_of(reading.entries[:-1])
         if not reading.head_lags:
-            reading.problems.append(
+            text = (
                 f"{paths.TRAIL} ends at entry {len(lines)}, which is not the one that {paths.TRAIL_HEAD} names: "
                 "the trail was cut off, or one of the two files was changed"
             )
+            reading.problems.append(Problem(paths.TRAIL_HEAD, text))
     return reading
 
 
@@ -126,11 +97,10 @@ class Trail:
 
     def append(self, entry: Entry) -> Entry:
         with self._appending:
-            previous = self.entries[-1]["hash"] if self.entries else ORIGIN
-            entry = entry | {"seq": len(self.entries) + 1, "previous": previous}
-            entry["hash"] = entry_hash(entry)
+            previous = self.entries[-1].hash if self.entries else ORIGIN
+            entry = entry.chained(len(self.entries) + 1, previous)
             (self.folder / paths.AUDIT).mkdir(exist_ok=True)
-            line = canonical_json(entry) + b"\n"
+            line = canonical_json(entry.to_document()) + b"\n"
             with (self.folder / paths.TRAIL).open("ab", buffering=0) as file:
                 size = file.tell()
                 try:

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from proglock.audit import history, manifest
-from proglock.audit.checks import Check
-from proglock.audit.lock import EXTERNAL_DATA, Lock, changes, describe, external_hashes, read_lock
-from proglock.audit.trail import Entry, Reading, read_trail
+from proglock.audit.checks import Check, Problem
+from proglock.audit.entry import Entry
+from proglock.audit.lock import Lock, changes, external_hashes, read_lock
+from proglock.audit.trail import StoredTrail, read_trail
 from proglock.errors import ProglockError, RefusalError, counted
 from proglock.files import files_under
 from proglock.study import paths
-from proglock.study.loading import load_plan, require_study
+from proglock.study.layout import LATEST
+from proglock.study.loading import load_plan
 from proglock.study.plan import Plan
 
 TITLES = (
@@ -22,17 +24,6 @@ TITLES = (
     "No file was added",
     "Signatures hold",
 )
-
-
-def verify_folder(folder: Path, trusted: Sequence[Path] = ()) -> list[Check]:
-    """A study, or a submission package by itself."""
-    if not any((folder / path).exists() for path in (paths.TRAIL, paths.STUDY_FILE)):
-        from proglock.submission.verification import find_package, verify_package
-
-        if find_package(folder):
-            return verify_package(folder, trusted)
-        require_study(folder)
-    return verify_study(folder, trusted)
 
 
 def verify_study(folder: Path, trusted: Sequence[Path] = (), held: bool = False) -> list[Check]:
@@ -62,24 +53,25 @@ def verify_study(folder: Path, trusted: Sequence[Path] = (), held: bool = False)
 def require_verified(folder: Path, purpose: str, held: bool = True) -> None:
     """For a command that must not go on unless the study verifies. A package can be built again, so it is no bar."""
     found = (problem for check in verify_study(folder, held=held) for problem in check.problems)
-    if problems := [problem for problem in found if not history.is_under(problem, paths.SUBMISSION)]:
+    if problems := [problem for problem in found if not history.is_under(problem.path, paths.SUBMISSION)]:
         lines = [f"  {problem}" for problem in dict.fromkeys(problems)]
         raise RefusalError("\n".join([f"This study does not verify, so it is not {purpose}:", *lines]))
 
 
-def _check_trail(check: Check, reading: Reading, held: bool) -> None:
+def _check_trail(check: Check, reading: StoredTrail, held: bool) -> None:
     entries = reading.entries
     check.problems += reading.problems
     if not entries and not check.problems:
-        check.problems.append(f"{paths.TRAIL} is missing or empty: nothing was run here, or the record is lost")
+        check.fail(paths.TRAIL, "is missing or empty: nothing was run here, or the record is lost")
     start = history.unfinished(entries)
     if not held and not check.problems and (start or reading.torn or reading.head_lags):
-        check.problems.append(
-            f"{paths.TRAIL} stops at entry {len(entries)} without the end of its last command: that command is still "
-            "running or was interrupted (run it again), or the trail was cut off"
+        check.fail(
+            paths.TRAIL,
+            f"stops at entry {len(entries)} without the end of its last command: that command is still "
+            "running or was interrupted (run it again), or the trail was cut off",
         )
     steps = ("interruption", "finish")
-    failures = [entry for entry in entries if entry["step"] in steps and entry["outcome"] == "failure"]
+    failures = [entry for entry in entries if entry.step in steps and entry.outcome == "failure"]
     if not check.problems:
         ended_badly = f", with {counted(len(failures), 'command')} that failed or were interrupted" if failures else ""
         check.notes.append(f"{counted(len(entries), 'entry', 'entries')}{ended_badly}.")
@@ -93,21 +85,19 @@ def _check_lock(check: Check, folder: Path, entries: list[Entry]) -> Lock | None
     try:
         lock = read_lock(folder)
     except RefusalError as error:
-        check.problems.append(str(error))
+        check.fail_with(paths.LOCK, error)
         return None
-    check.compare(folder, {paths.MODEL: lock["model_sha256"]}, paths.LOCK)
+    check.compare(folder, {paths.MODEL: lock.model_sha256}, paths.LOCK)
     if freezes:
-        check.compare(folder, {paths.LOCK: freezes[-1]["outputs"][paths.LOCK]}, f"trail entry {freezes[-1]['seq']}")
+        check.compare(folder, {paths.LOCK: freezes[-1].outputs[paths.LOCK]}, f"trail entry {freezes[-1].seq}")
     else:
-        check.problems.append(f"{paths.LOCK} exists, but {paths.TRAIL} records no freeze")
-    check.notes.append(f"Freeze hash {lock['freeze_sha256']}")
+        check.fail(paths.LOCK, f"exists, but {paths.TRAIL} records no freeze")
+    check.notes.append(f"Freeze hash {lock.freeze_sha256}")
     unblinding = history.unblinding(entries)
     for number, freeze in enumerate(freezes):
-        if unblinding and freeze["seq"] > unblinding["seq"]:
+        if unblinding and freeze.seq > unblinding.seq:
             what = f"Amendment {number}" if number else "The freeze"
-            check.notes.append(
-                f"{what} came after trial arms and outcomes were first read (entry {unblinding['seq']})."
-            )
+            check.notes.append(f"{what} came after trial arms and outcomes were first read (entry {unblinding.seq}).")
     return lock
 
 
@@ -119,36 +109,35 @@ def _check_plan(check: Check, folder: Path, lock: Lock | None, entries: list[Ent
         plan = load_plan(folder)
         found = changes(lock, plan, external_hashes(folder, plan))
     except ProglockError as error:
-        check.problems.append(str(error))
+        check.fail_with(paths.STUDY_FILE, error)
         return
     for change in found:
-        is_data = change["key"].startswith(EXTERNAL_DATA)
-        text = describe(change).removeprefix(f"{EXTERNAL_DATA} ")
-        check.problems.append(text if is_data else f"{paths.STUDY_FILE} differs from the lock in {text}")
+        if change.is_file:
+            check.problems.append(Problem(change.key, str(change)))
+        else:
+            check.fail(paths.STUDY_FILE, f"differs from the lock in {change}")
     if _reads_another_trial(plan, entries):
-        check.problems.append(
-            f"{paths.STUDY_FILE} names other trial files, or reads them otherwise, than the results did"
-        )
+        check.fail(paths.STUDY_FILE, "names other trial files, or reads them otherwise, than the results did")
 
 
 def _reads_another_trial(plan: Plan, entries: list[Entry]) -> bool:
-    maker = history.makers(entries).get(paths.TRIAL_RECORD)
-    return maker is not None and not maker["parameters"]["form"].items() <= plan.trial_file_form.items()
+    maker = history.makers(entries).get(LATEST.trial_record)
+    return maker is not None and not maker.parameters["form"].items() <= plan.trial_file_form.items()
 
 
 def _check_manifest(check: Check, folder: Path, entries: list[Entry]) -> None:
     if not (folder / paths.MANIFEST).is_file():
-        check.problems.append(f"{paths.MANIFEST} is missing: it was deleted, or the last command did not succeed")
+        check.fail(paths.MANIFEST, "is missing: it was deleted, or the last command did not succeed")
         return
     try:
         hashes = manifest.parse((folder / paths.MANIFEST).read_bytes())
     except RefusalError as error:
-        check.problems.append(str(error))
+        check.fail_with(paths.MANIFEST, error)
         return
     check.compare(folder, hashes, paths.MANIFEST)
     for path, digest in manifest.covered_files(entries, {}).items():
         if hashes.get(path) != digest:
-            check.problems.append(f"{path} is not in {paths.MANIFEST} with the SHA-256 that the trail records")
+            check.fail(path, f"is not in {paths.MANIFEST} with the SHA-256 that the trail records")
     if not check.problems:
         check.notes.append(f"{counted(len(hashes), 'file')}.")
 
@@ -159,14 +148,12 @@ def _check_records(recorded: Check, added: Check, folder: Path, entries: list[En
         makers = {path: entry for path, entry in makers.items() if not history.is_under(path, paths.SUBMISSION)}
         recorded.notes.append(f"The package that was built in {paths.SUBMISSION}/ is no longer there.")
     for path, entry in sorted(makers.items()):
-        recorded.compare(folder, {path: entry["outputs"][path]}, f"trail entry {entry['seq']} ({entry['step']})")
+        recorded.compare(folder, {path: entry.outputs[path]}, f"trail entry {entry.seq} ({entry.step})")
     hashes = history.recorded_files(entries)
-    for entry in history.standing_steps(entries):
-        for path, digest in entry["inputs"].items():
+    for entry in history.current_steps(entries):
+        for path, digest in entry.inputs.items():
             if history.is_under(path, *paths.RECORDED_FOLDERS) and hashes.get(path) != digest:
-                recorded.problems.append(
-                    f"{path} is not the file that trail entry {entry['seq']} ({entry['step']}) read"
-                )
+                recorded.fail(path, f"is not the file that trail entry {entry.seq} ({entry.step}) read")
     for path in files_under(folder, *paths.RECORDED_FOLDERS):
         if path not in makers and path not in (paths.TRAIL, paths.TRAIL_HEAD):
-            added.problems.append(f"{path} was added: no step wrote it")
+            added.fail(path, "was added: no step wrote it")

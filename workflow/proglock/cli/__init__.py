@@ -13,7 +13,10 @@ from proglock import __version__
 from proglock.cli import commands
 from proglock.errors import ProglockError
 
-LIFE_OF_A_STUDY = "init check design simulate freeze amend run verify reproduce trace trail sign package".split()  # noqa: SIM905
+LIFE_OF_A_STUDY = (
+    *("init", "status", "check", "design", "simulate", "freeze", "amend", "monitor", "run"),
+    *("verify", "reproduce", "trace", "trail", "sign", "redact", "package", "qualify"),
+)
 
 
 class Commands(click.Group):

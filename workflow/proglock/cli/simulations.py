@@ -6,20 +6,19 @@ import click
 from rich.text import Text
 
 from proglock.audit import history
-from proglock.audit.trail import Entry
-from proglock.cli.commands.designing import TITLES as DESIGN_TITLES
-from proglock.cli.summaries import show_document
-from proglock.cli.terminal import Progress, open_session, print_table, warn
+from proglock.audit.entry import Entry
+from proglock.cli.commands.design import TITLES as DESIGN_TITLES
+from proglock.cli.terminal import Progress, open_session, print_table, show_document, warn
 from proglock.errors import InputError
 from proglock.files import read_json
-from proglock.runner import paper
-from proglock.runner.launch import launch
-from proglock.runner.session import Session
+from proglock.pipeline import paper_folder
+from proglock.pipeline.adapter.launch import launch
+from proglock.pipeline.session import Session
 from proglock.study import simulation_paths
-from proglock.study.design import SUMMARY as DESIGN_SUMMARY
-from proglock.study.design import require_design
+from proglock.study.design_section import SUMMARY as DESIGN_SUMMARY
+from proglock.study.design_section import require_design
 from proglock.study.loading import require_study
-from proglock.study.simulation import default_replicates
+from proglock.study.simulation_section import default_replicates
 
 _CHUNK_STEPS = ("simulate_chunk", "simulate_paper_chunk")
 _TITLES = {
@@ -50,33 +49,33 @@ class ChunkProgress(Progress):
     def finished(self, entry: Entry) -> None:
         if self.on_cluster:
             self.status.update(Text("Waiting for the cluster"))
-        wildcards = entry["parameters"].get("wildcards")
-        if entry["outcome"] != "success" or not wildcards:
+        wildcards = entry.parameters.get("wildcards")
+        if entry.outcome != "success" or not wildcards:
             super().finished(entry)
             return
-        if entry["step"] in _CHUNK_STEPS:
-            entries = self.session.trail.entries[: entry["seq"]]
-            chunks = (e["parameters"] for e in history.standing_steps(entries) if e["step"] == entry["step"])
+        if entry.step in _CHUNK_STEPS:
+            entries = self.session.trail.entries[: entry.seq]
+            chunks = (e.parameters for e in history.current_steps(entries) if e.step == entry.step)
             done = sum(int(chunk["wildcards"]["last"]) - int(chunk["wildcards"]["first"]) + 1 for chunk in chunks)
-            detail = self.count = f"{done:,} of {entry['parameters']['replicates']:,} replicates"
+            detail = self.count = f"{done:,} of {entry.parameters['replicates']:,} replicates"
             self.status.update(Text(f"Simulate: {detail}"))
         else:
             detail = ", ".join(f"{name} {value}" for name, value in sorted(wildcards.items()))
-        self._line(Text.assemble(("  done  ", "green"), f"{self._title(entry['step'])}: {detail}"))
+        self._line(Text.assemble(("  done  ", "green"), f"{self._title(entry.step)}: {detail}"))
 
 
 def simulate_paper(folder: Path, replicates: int | None, cores: int, profile: Path | None) -> None:
-    paper.claim(folder)
-    config = {"replicates": replicates or paper.REPLICATES}
+    paper_folder.claim(folder)
+    config = {"replicates": replicates or paper_folder.REPLICATES}
     with open_session(
-        folder, "simulate", titles=_TITLES, progress=ChunkProgress, load=paper.plan_or_stand_in
+        folder, "simulate", titles=_TITLES, progress=ChunkProgress, load=paper_folder.plan_or_stand_in
     ) as session:
         _announce(session, profile)
-        launch(session, paper.TARGET, cores, config, profile=profile)
+        launch(session, paper_folder.TARGET, cores, config, profile=profile)
 
-    from proglock.documents.paper_report import criteria_table
-    from proglock.simulation import agreement
-    from proglock.steps.paper import tables_beside_published
+    from proglock.outputs.design.paper_report import criteria_table
+    from proglock.pipeline.steps.paper import tables_beside_published
+    from proglock.simulation.paper import agreement
 
     table = criteria_table(agreement.criteria(*tables_beside_published(folder)))
     click.echo()
@@ -84,7 +83,7 @@ def simulate_paper(folder: Path, replicates: int | None, cores: int, profile: Pa
     click.echo()
     if config["replicates"] < agreement.REPLICATES:
         warn([f"The limits are set for {agreement.REPLICATES:,} replicates. With fewer, chance alone can exceed them."])
-    if "survival" not in paper.targets():
+    if "survival" not in paper_folder.targets():
         warn(['The survival-score strategies were left out. They need: pip install "proglock[survival-forest]"'])
     click.echo(f"Tables: {folder / simulation_paths.PAPER_MAIN}, {folder / simulation_paths.PAPER_STRATEGIES}")
     show_document("Report", folder / simulation_paths.PAPER_REPORT_PDF, folder / simulation_paths.PAPER_REPORT_HTML)
@@ -100,8 +99,8 @@ def simulate_study(study: Path, replicates: int | None, cores: int, profile: Pat
         _announce(session, profile)
         launch(session, "simulate", cores, {"replicates": replicates or default_replicates(plan)}, profile=profile)
 
-    from proglock.documents.simulation_report import RATES_HEADER, SCENARIOS, SCHEMES, Characteristics, rates
-    from proglock.steps.chunks import read_table
+    from proglock.outputs.design.simulation_report import RATES_HEADER, SCENARIOS, SCHEMES, Characteristics, rates
+    from proglock.pipeline.chunks import read_table
 
     found, scheme = Characteristics(plan, read_table(study / simulation_paths.SUMMARY)), plan.randomization.scheme
     click.echo(

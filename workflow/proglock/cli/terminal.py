@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
+import click
 from rich import box
 from rich.console import Console
 from rich.live import Live
@@ -16,8 +17,9 @@ from rich.text import Text
 
 from proglock.audit import history
 from proglock.audit.command import hold_study
-from proglock.audit.trail import Entry
-from proglock.runner.session import Listener, Session
+from proglock.audit.entry import Entry
+from proglock.outputs.render.pdf import PANGO_ADVICE, font_warnings
+from proglock.pipeline.session import Listener, Session
 from proglock.study.loading import load_plan
 from proglock.study.plan import Plan
 
@@ -84,8 +86,8 @@ class Progress(Listener):
             self._line(Text(f"  ...   {text}"))
 
     def finished(self, entry: Entry) -> None:
-        mark = ("  done  ", "green") if entry["outcome"] == "success" else ("FAILED  ", "bold red")
-        self._line(Text.assemble(mark, self._title(entry["step"])))
+        mark = ("  done  ", "green") if entry.outcome == "success" else ("FAILED  ", "bold red")
+        self._line(Text.assemble(mark, self._title(entry.step)))
 
     def stopping(self) -> None:
         self.output.show_cursor()
@@ -123,10 +125,18 @@ def open_session(
     ):
         listener = progress(console(output), titles or {})
         if interruption := history.just_recovered(trail.entries):
-            listener.notice(f"{interruption['message']}. The trail records that; carrying on.")
+            listener.notice(f"{interruption.message}. The trail records that; carrying on.")
         session = Session(trail, load(trail.folder), reason, listener)
         session.check_lock()
         with Live(
             listener.status, console=listener.output, transient=True, redirect_stdout=False, redirect_stderr=False
         ):
             yield session
+
+
+def show_document(name: str, pdf: Path, html: Path) -> None:
+    if not pdf.exists():
+        warn([PANGO_ADVICE])
+    elif html.exists():
+        warn(font_warnings(html.read_text("utf-8")))
+    click.echo(f"{name}: {pdf if pdf.exists() else html}")

@@ -9,9 +9,9 @@ from proglock.audit.ancestry import Ancestor, ancestry, last_hash
 from proglock.audit.trail import whole_trail
 from proglock.audit.verification import require_verified
 from proglock.cli.terminal import print_table
-from proglock.documents.numbers import moment
 from proglock.errors import InputError, RefusalError
 from proglock.files import file_sha256
+from proglock.formatting import moment
 from proglock.study.loading import load_plan
 
 
@@ -27,7 +27,7 @@ def show_ancestry(study: Path, file: Path) -> None:
     path, digest = known[0]
     root = ancestry(entries, path, digest)
     click.echo("\n".join(_lines(root, "")))
-    if root.maker and (plan := root.maker["parameters"].get("plan_sha256")):
+    if root.maker and (plan := root.maker.parameters.get("plan_sha256")):
         click.echo(f"\nMade under the plan with SHA-256 {plan}")
     if file_sha256(study / path) != digest:
         raise RefusalError(f"{path} is no longer the file described above. Run `proglock verify STUDY`.")
@@ -38,16 +38,16 @@ def _lines(node: Ancestor, indent: str) -> Iterator[str]:
     if node.maker is None:
         yield f"{indent}  raw input"
     elif node.repeated:
-        yield f"{indent}  by {node.maker['step']}, entry {node.maker['seq']}: see above"
+        yield f"{indent}  by {node.maker.step}, entry {node.maker.seq}: see above"
     else:
-        step, seq, time, user = (node.maker[key] for key in ("step", "seq", "time", "user"))
-        yield f"{indent}  by {step}, entry {seq}, {moment(time)}, {user}{', from' if node.parents else ''}"
+        maker, more = node.maker, ", from" if node.parents else ""
+        yield f"{indent}  by {maker.step}, entry {maker.seq}, {moment(maker.time)}, {maker.user}{more}"
     for parent in node.parents:
         yield from _lines(parent, f"{indent}  | ")
 
 
 def show_subject(study: Path, subject: str) -> None:
-    from proglock.steps.subject import follow_subject
+    from proglock.pipeline.subject import follow_subject
 
     plan = load_plan(study)
     require_verified(study, "traced", held=False)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from proglock.data.table import header_key
+from proglock.data.readers.table import header_key
 from proglock.levels import level_key
 
 SUBJECT = "USUBJID"

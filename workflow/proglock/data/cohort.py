@@ -1,6 +1,6 @@
 """A validated cohort, and the account of how it was read."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import pandas as pd
@@ -16,10 +16,18 @@ class Record:
     # Sentences on how the files were understood: encoding, separator, skipped title lines, missing-value marks.
     readings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # Warnings so serious that the report's first page shows them.
+    alerts: list[str] = field(default_factory=list)
     # By column of the frame, the label that the file gave it.
     labels: dict[str, str] = field(default_factory=dict)
     # By column of the frame, the file and column that it came from, such as "data/adsl.xpt: AGE".
     origins: dict[str, str] = field(default_factory=dict)
+    # The SHA-256 of each file that was read.
+    files: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Record":
+        return cls(**{item.name: stored[item.name] for item in fields(cls) if item.name in stored})
 
 
 @dataclass(frozen=True)

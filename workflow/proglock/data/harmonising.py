@@ -9,14 +9,15 @@ import pandas as pd
 
 from proglock.arrays import Flags, Floats
 from proglock.data import values
-from proglock.data.arms import arm_names
+from proglock.data.checks.arms import arm_names
+from proglock.data.checks.problems import Problems
 from proglock.data.cohort import Record
 from proglock.data.numbers import Spelling, shown_marks
-from proglock.data.problems import Problems
+from proglock.data.readers.table import Cells, listed
 from proglock.data.selection import Selection, column_names
 from proglock.data.status import read_events
-from proglock.data.table import Cells, listed
-from proglock.study.plan import ARM, EVENT, ID, TIME, Plan
+from proglock.study.columns import ARM, EVENT, ID, TIME
+from proglock.study.plan import Plan
 
 UNDECLARED = ""  # The level of a cell that matches no declared one, until the schema has refused it.
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from proglock.arrays import Integers
 from proglock.data import values
-from proglock.data.problems import Problems
-from proglock.data.table import Cells, plain, quoted
+from proglock.data.checks.problems import Problems
+from proglock.data.readers.table import Cells, plain, quoted
 
 # SAS transport files hold IBM floats, and text exports about 15 digits.
 _TOLERANCE = 1e-9

@@ -6,19 +6,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from proglock.data import adam, formats, values
-from proglock.data.arms import check_arms
+from proglock.data import adam, values
+from proglock.data.checks.arms import check_arms
+from proglock.data.checks.leakage import check_leakage
+from proglock.data.checks.populations import compare, unit_warnings
+from proglock.data.checks.problems import Problems
+from proglock.data.checks.validation import applied_schema, as_data, validate
 from proglock.data.cohort import Cohort, Record
-from proglock.data.comparison import compare, unit_warnings
 from proglock.data.harmonising import UNDECLARED, Harmonised, harmonise
-from proglock.data.leakage import check_leakage
-from proglock.data.problems import Problems
+from proglock.data.readers import formats
+from proglock.data.readers.table import Request, listed
 from proglock.data.selection import Files, among, column_names, read_files, require_columns, select
 from proglock.data.status import blank_hint
-from proglock.data.table import Request, listed
-from proglock.data.validation import applied_schema, as_data, validate
 from proglock.errors import InputError, counted
-from proglock.study.plan import ARM, EVENT, ID, TIME, Plan, Source
+from proglock.study.columns import ARM, EVENT, ID, TIME
+from proglock.study.plan import Plan
+from proglock.study.sources import Source
 
 MIN_EXTERNAL_SUBJECTS = 10
 _FEW_EVENTS = 20
@@ -178,7 +181,7 @@ def _finished(frame: pd.DataFrame) -> pd.DataFrame:
 def _no_events(source: Source, plan: Plan) -> str:
     status = source.status
     code = {"event": "1", "censor": "0", "codes": listed(status.values)}[status.coding]
-    return f"no subject has an event: {status.column} is never {code}. Check how study.yaml codes {plan.endpoint}"
+    return f"no subject has an event: {status.column} is never {code}. Check how study.yaml codes {plan.endpoint.name}"
 
 
 def _check_external(frame: pd.DataFrame, plan: Plan, record: Record, problems: Problems) -> None:

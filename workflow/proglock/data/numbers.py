@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from proglock.arrays import Flags, Floats
-from proglock.data.table import Cells, quoted
+from proglock.data.readers.table import Cells, quoted
 from proglock.data.values import MISSING_MARK
 
 _OTHER = {".": ",", ",": "."}

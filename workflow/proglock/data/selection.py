@@ -10,14 +10,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from proglock.arrays import Flags, Integers
-from proglock.data import adam, formats, values
+from proglock.data import adam, values
+from proglock.data.checks.problems import Problems
 from proglock.data.cohort import Record
 from proglock.data.joining import add_conflicts, subject_positions
-from proglock.data.problems import Problems
-from proglock.data.table import Cells, Request, Table, header_key, listed, plain
+from proglock.data.readers import formats
+from proglock.data.readers.table import Cells, FileTable, Request, header_key, listed, plain
 from proglock.errors import InputError, counted
-from proglock.study.plan import ARM, EVENT, ID, TIME, Source
+from proglock.study.columns import ARM, EVENT, ID, TIME
 from proglock.study.schema import nearest
+from proglock.study.sources import Source
 
 _ADAM_COLUMNS = (*adam.ENDPOINTS, adam.TIME_UNIT, *adam.PLANNED_ARMS, *adam.RANDOMIZED_FLAGS)
 
@@ -27,11 +29,11 @@ class Files:
     """A source's tables."""
 
     source: Source
-    main: Table
-    subjects: Table | None
+    main: FileTable
+    subjects: FileTable | None
 
     @property
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[FileTable]:
         return [self.main] if self.subjects is None else [self.main, self.subjects]
 
     def has(self, column: str) -> bool:
@@ -141,13 +143,13 @@ def select(files: Files, record: Record, problems: Problems, is_trial: bool) -> 
     return selection
 
 
-def _column(table: Table, name: str) -> Cells:
+def _column(table: FileTable, name: str) -> Cells:
     cells = table.find(name)
     assert cells is not None
     return cells
 
 
-def _unless_repeated(table: Table, name: str) -> Cells | None:
+def _unless_repeated(table: FileTable, name: str) -> Cells | None:
     return table.find(name) if sum(header_key(c.header) == header_key(name) for c in table.columns) == 1 else None
 
 

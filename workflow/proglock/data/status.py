@@ -7,8 +7,8 @@ import numpy as np
 from proglock.arrays import Floats
 from proglock.data import values
 from proglock.data.cohort import Record
-from proglock.data.table import Cells, listed, quoted
-from proglock.study.plan import Status
+from proglock.data.readers.table import Cells, listed, quoted
+from proglock.study.sources import Status
 
 _TRUTH = {"true": 1, "yes": 1, "y": 1, "t": 1, "false": 0, "no": 0, "n": 0, "f": 0}
 _NAMES_CENSORING = re.compile(r"censor|cnsr|\balive", re.IGNORECASE)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from proglock.arrays import Flags, Integers
-from proglock.data.table import Cells
+from proglock.data.readers.table import Cells
 from proglock.levels import level_key
 
 MISSING, UNKNOWN = -1, -2

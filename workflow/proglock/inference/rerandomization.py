@@ -43,7 +43,7 @@ def rerandomize(data: Comparison, draws: int, seed: int, variance: str) -> Reran
     if not np.any((treated[1:] != treated[:-1]) & (blocks[1:] == blocks[:-1])):
         note = "No randomization stratum holds both arms, so every draw repeats the trial's own assignment."
     elif len(null) < draws:
-        note = f"Left out for want of a statistic: {draws - len(null):,} of {counted(draws, 'draw')}."
+        note = f"Left out because no statistic could be computed: {draws - len(null):,} of {counted(draws, 'draw')}."
     return RerandomizationResult(
         p_one_sided=(1 + int(np.sum(null <= z + _TIE))) / (1 + len(null)),
         p_two_sided=(1 + int(np.sum(np.abs(null) >= abs(z) - _TIE))) / (1 + len(null)),

@@ -42,7 +42,7 @@ class _Stratum:
         return both / self.observed
 
 
-class Cohort:
+class ExternalCohort:
     """Outcomes, already cut at the analysis's horizon, and the codes of its strata."""
 
     def __init__(self, time: Floats, event: Flags, strata: Integers | None = None) -> None:
@@ -53,8 +53,8 @@ class Cohort:
     def __len__(self) -> int:
         return len(self.time)
 
-    def resampled(self, rows: Integers) -> "Cohort":
-        return Cohort(self.time[rows], self.event[rows], self.strata[rows])
+    def resampled(self, rows: Integers) -> "ExternalCohort":
+        return ExternalCohort(self.time[rows], self.event[rows], self.strata[rows])
 
     def event_share(self, follow_up: FollowUp, hazard_ratio: float = 1.0) -> float:
         """The share of an arm's enrolled subjects whose event is seen."""

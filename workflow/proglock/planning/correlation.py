@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from proglock.arrays import Floats, Integers
-from proglock.planning.cohort import Cohort
+from proglock.planning.cohort import ExternalCohort
 from proglock.planning.follow_up import FollowUp
 
 RESAMPLES = 1000
@@ -22,7 +22,7 @@ class Adjustment:
     scores: Floats | None = None
     covariates: Floats | None = None
 
-    def index(self, cohort: Cohort, follow_up: FollowUp) -> Floats:
+    def index(self, cohort: ExternalCohort, follow_up: FollowUp) -> Floats:
         """One number by [repeat, subject]: the score, or a sum of the columns with weights from the other folds."""
         if self.covariates is None:
             return np.zeros(self.folds.shape) if self.scores is None else self.scores
@@ -39,12 +39,12 @@ class Adjustment:
                 index[repeat, inside] = np.einsum("c,cs->s", weights, columns[:, inside])
         return index
 
-    def rho(self, cohort: Cohort, follow_up: FollowUp) -> float:
+    def rho(self, cohort: ExternalCohort, follow_up: FollowUp) -> float:
         """The mean of each repeat's ρ. The ρ of the mean score would be that of a better model than any one fit."""
         return float(cohort.correlation(self.index(cohort, follow_up), follow_up).mean())
 
 
-def resampled_rho(cohort: Cohort, adjustments: Sequence[Adjustment], follow_up: FollowUp, seed: int) -> Floats:
+def resampled_rho(cohort: ExternalCohort, adjustments: Sequence[Adjustment], follow_up: FollowUp, seed: int) -> Floats:
     """ρ by [resample, adjustment], from the same bootstrap samples of subjects. No model is fitted again."""
     indices = np.stack([adjustment.index(cohort, follow_up) for adjustment in adjustments])
     stream = np.random.RandomState(seed)

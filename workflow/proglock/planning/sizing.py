@@ -17,7 +17,7 @@ from proglock.planning.boundaries import (
     spending_boundaries,
     stopping_chances,
 )
-from proglock.planning.cohort import Cohort
+from proglock.planning.cohort import ExternalCohort
 from proglock.planning.correlation import Adjustment
 from proglock.planning.follow_up import FollowUp
 
@@ -64,7 +64,7 @@ def usable(rho: float) -> float:
 class Planner:
     """Sizes trials that meet a goal with one adjustment; None is the unadjusted test."""
 
-    def __init__(self, goal: Goal, cohort: Cohort, adjustment: Adjustment | None, follow_up: FollowUp) -> None:
+    def __init__(self, goal: Goal, cohort: ExternalCohort, adjustment: Adjustment | None, follow_up: FollowUp) -> None:
         self.goal, self.cohort, self.adjustment, self.accrual = goal, cohort, adjustment, follow_up.accrual
         self.boundaries = spending_boundaries(goal.looks, goal.alpha, goal.spending)
         self.drift = drift_for_power(goal.looks, self.boundaries, goal.power)

@@ -8,7 +8,7 @@ import numpy as np
 
 from proglock.errors import InputError, counted
 from proglock.planning.boundaries import alpha_spent, schoenfeld_events, stopping_chances
-from proglock.planning.cohort import Cohort
+from proglock.planning.cohort import ExternalCohort
 from proglock.planning.correlation import Adjustment
 from proglock.planning.follow_up import Accrual, FollowUp
 from proglock.planning.sizing import Goal, Planner, Trial, usable
@@ -45,7 +45,7 @@ def trial_follow_up(goal: Goal, accrual: Accrual | None, subjects: int | None = 
 
 def solve(
     goal: Goal,
-    cohort: Cohort,
+    cohort: ExternalCohort,
     adjustment: Adjustment,
     accrual: Accrual | None = None,
     *,

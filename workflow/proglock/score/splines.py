@@ -13,7 +13,7 @@ from proglock.score.trees import number_array
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class Spline:
     """Straight lines between the points (knot, height), and level beyond the first and last."""
 
     knots: Floats
@@ -39,7 +39,7 @@ class Curve:
 
 
 # Pairs of a column and a curve, whose values are multiplied.
-Product = tuple[tuple[int, Curve], ...]
+Product = tuple[tuple[int, Spline], ...]
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Splines:
     """link(Σ_products Π curve(x_column)); without a link, the sum itself."""
 
     products: tuple[Product, ...]
-    link: Curve | None = None
+    link: Spline | None = None
 
     def total(self, x: Singles) -> Floats:
         total = np.zeros(len(x))
@@ -70,9 +70,9 @@ class Splines:
     @classmethod
     def from_document(cls, document: Mapping[str, Any], columns: int) -> Self:
         products = tuple(
-            tuple((int(factor["feature"]), Curve.from_document(factor["curve"])) for factor in product)
+            tuple((int(factor["feature"]), Spline.from_document(factor["curve"])) for factor in product)
             for product in document["products"]
         )
         if any(not 0 <= column < columns for product in products for column, _ in product):
             raise InputError("a spline's `feature` is out of range")
-        return cls(products, None if document["link"] is None else Curve.from_document(document["link"]))
+        return cls(products, None if document["link"] is None else Spline.from_document(document["link"]))

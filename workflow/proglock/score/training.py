@@ -3,8 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from importlib import import_module
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -14,10 +12,10 @@ from numpy.typing import ArrayLike
 from proglock.arrays import Floats
 from proglock.errors import InputError
 from proglock.inference.survival import censor_at, martingale_residuals, pooled_correlation
-from proglock.score.defaults import DEFAULTS
 from proglock.score.imputer import Progress, no_progress
-from proglock.score.learners.task import Fit, HeldOut, Task
+from proglock.score.learners.task import HeldOut, Task, Trained
 from proglock.score.predictors import Predictor, encode_complete
+from proglock.score.registry import LEARNERS
 from proglock.score.trees import single_precision
 from proglock.seeds import derive_seed
 
@@ -51,7 +49,7 @@ def train(
         progress=progress or no_progress,
         diagnostics=diagnostics,
     )
-    fit: Fit = _module(learner).fit(task)
+    fit: Trained = LEARNERS[learner].module().fit(task)
     names = [predictor.name for predictor in predictors]
     return {"predictors": names, "score": fit.score.to_document(), "card": _card(learner, task, fit, horizon)}
 
@@ -78,8 +76,8 @@ def _checked_task(
     settings: Mapping[str, Any],
     horizon: float | None,
 ) -> Task:
-    if learner not in DEFAULTS:
-        raise InputError(f'There is no learner "{learner}". Choose from {", ".join(DEFAULTS)}.')
+    if learner not in LEARNERS:
+        raise InputError(f'There is no learner "{learner}". Choose from {", ".join(LEARNERS)}.')
     times, events = np.asarray(time, dtype=np.float64), np.asarray(event, dtype=np.float64)
     if not times.shape == events.shape == (len(x),) or not (np.isfinite(times) & np.isin(events, (0, 1))).all():
         raise InputError("Training needs a finite time, and an event of 0 or 1, for every subject.")
@@ -93,18 +91,13 @@ def _checked_task(
         event=flags,
         residual=martingale_residuals(times, flags),
         predictors=tuple(predictors),
-        settings={key: settings.get(key, default) for key, default in DEFAULTS[learner].items()},
+        settings={key: settings.get(key, default) for key, default in LEARNERS[learner].defaults.items()},
     )
-    _module(learner).check(task)
+    LEARNERS[learner].module().check(task)
     return task
 
 
-def _module(learner: str) -> ModuleType:
-    """Each has `check(task)`, which is quick, and `fit(task)`."""
-    return import_module(f"proglock.score.learners.{learner}")
-
-
-def _card(learner: str, task: Task, fit: Fit, horizon: float | None) -> dict[str, Any]:
+def _card(learner: str, task: Task, fit: Trained, horizon: float | None) -> dict[str, Any]:
     rho, importance, notes = None, {}, [*fit.notes, *_spread_notes(task)]
     if task.diagnostics and fit.held_out is not None:
         signed = task.residual if fit.higher_is_worse else -task.residual

@@ -7,12 +7,12 @@ from proglock.study import paths
 from proglock.study.consistency import inconsistencies
 from proglock.study.meaning import complete
 from proglock.study.plan import Plan
-from proglock.study.schema import Problems, interpret
+from proglock.study.schema import StudyFileProblems, interpret
 from proglock.study.yaml_nodes import MAX_BYTES, compose
 
 
 def parse_plan(content: bytes) -> Plan:
-    problems = Problems()
+    problems = StudyFileProblems()
     document = complete(interpret(compose(content), problems))
     for key, message in inconsistencies(document):
         problems.add(key, message)
@@ -23,11 +23,16 @@ def parse_plan(content: bytes) -> Plan:
 def require_study(folder: Path) -> Path:
     """The study file's path, if there is one."""
     path = folder / paths.STUDY_FILE
-    if path.is_file():
-        return path
+    if not path.is_file():
+        raise missing_study(folder)
+    return path
+
+
+def missing_study(folder: Path) -> InputError:
+    path = folder / paths.STUDY_FILE
     if path.with_suffix(".yaml.txt").exists():
-        raise InputError(f"{path} was saved as study.yaml.txt. Rename it.")
-    raise InputError(f"{path} does not exist. Name a study's folder, or start one with `proglock init`.")
+        return InputError(f"{path} was saved as study.yaml.txt. Rename it.")
+    return InputError(f"{path} does not exist. Name a study's folder, or start one with `proglock init`.")
 
 
 def load_plan(folder: Path) -> Plan:

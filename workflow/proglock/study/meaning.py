@@ -3,7 +3,7 @@
 import copy
 from typing import Any
 
-from proglock.score.defaults import DEFAULTS, default_mtry, default_sample_fraction
+from proglock.score.registry import LEARNERS, SUPPLIED, default_mtry, default_sample_fraction
 from proglock.study.schema import fill_defaults, study_schema
 
 Document = dict[str, Any]
@@ -17,10 +17,10 @@ FILE_FORM = ("sheet", "subjects_sheet", "encoding", "delimiter", "decimal")
 
 def learner_defaults(learner: str, predictors: int, replace: bool = True) -> Document:
     """Every setting of a learner, with those that depend on the study worked out."""
-    if learner == "supplied":
+    if learner == SUPPLIED:
         return {}
     worked_out = {"mtry": default_mtry(predictors), "sample_fraction": default_sample_fraction(replace)}
-    return {key: worked_out.get(key, default) for key, default in DEFAULTS[learner].items()}
+    return {key: worked_out.get(key, default) for key, default in LEARNERS[learner].defaults.items()}
 
 
 def complete(document: Document) -> Document:
@@ -49,3 +49,11 @@ def plan_of(document: Document) -> Document:
 
 def _column(name: str, given: str | Document) -> Document:
     return {"column": name, "factor": 1.0, "recode": {}} | ({"column": given} if isinstance(given, str) else given)
+
+
+def optional_tuple(values: list[str] | None) -> tuple[str, ...] | None:
+    return None if values is None else tuple(values)
+
+
+def with_tuples(mapping: Document) -> Document:
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in mapping.items()}

@@ -1,68 +1,15 @@
 """A study file as typed values."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import PurePosixPath
 from typing import Any, Literal
 
-from proglock.study.meaning import FILE_FORM, UNLOCKED_SECTIONS, Document, plan_of
-
-SCORE = "score"
-# The columns of a validated cohort, beside its covariates. The leading period keeps them apart from any covariate.
-ID, ARM, TIME, EVENT = ".id", ".arm", ".time", ".event"
-
-
-@dataclass(frozen=True)
-class Column:
-    """Where a source holds a covariate, and how its values become the declared ones."""
-
-    name: str
-    factor: float = 1.0
-    recode: dict[str, str] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Covariate:
-    name: str
-    label: str | None
-    levels: tuple[str, ...] | None  # None for a number
-    min: float | None
-    max: float | None
-
-
-@dataclass(frozen=True)
-class Status:
-    """The column that tells events from censoring. `values` and `censored` belong to the coding `codes`."""
-
-    column: str
-    coding: Literal["event", "censor", "codes"]
-    values: tuple[str, ...] = ()
-    censored: tuple[str, ...] | None = None
-
-
-@dataclass(frozen=True)
-class Source:
-    """One file of subjects. Paths are relative to the study folder, and empty in a plan read from a lock."""
-
-    file: str
-    subjects: str | None
-    sheet: str | None
-    subjects_sheet: str | None
-    encoding: str | None
-    delimiter: str | None
-    decimal: str | None
-    where: dict[str, tuple[str, ...]]
-    id: str
-    id_prefix: str
-    time: str
-    time_factor: float
-    status: Status
-    arm: str | None
-    columns: dict[str, Column]  # By covariate; for the trial also `score`, where that is supplied.
-
-    @property
-    def files(self) -> tuple[str, ...]:
-        return tuple(path for path in (self.file, self.subjects) if path)
+from proglock.score.registry import SUPPLIED
+from proglock.study.analyses import Analysis, Randomization, analysis_of
+from proglock.study.layout import Layout
+from proglock.study.meaning import FILE_FORM, UNLOCKED_SECTIONS, Document, optional_tuple, plan_of, with_tuples
+from proglock.study.schema import study_schema, without_added_defaults
+from proglock.study.sources import covariate_of, relative_path, source_of
 
 
 @dataclass(frozen=True)
@@ -75,54 +22,72 @@ class Model:
 
     @property
     def supplied(self) -> bool:
-        return self.learner == "supplied"
+        return self.learner == SUPPLIED
 
 
 @dataclass(frozen=True)
-class Analysis:
+class Endpoint:
+    key: str | None  # None for the only endpoint of a study.
     name: str
-    adjust: tuple[str, ...]
-    strata: tuple[str, ...]
-    horizon: float | None
-    variance: Literal["asymptotic", "corrected"]
-    rerandomization: int
+    unit: str
 
 
 @dataclass(frozen=True)
-class Randomization:
-    scheme: Literal["simple", "permuted_blocks", "minimization"]
-    strata: tuple[str, ...]
-    block_size: int | None
+class Cut:
+    """One delivery of the trial's data."""
+
+    name: str | None  # None for the only cut of a study.
+    files: tuple[str, ...]
 
 
 class Plan:
-    """A completed study document, typed."""
+    """A completed study document, typed. Sources and analyses are those of its `endpoint` and its `cut`."""
 
     def __init__(self, document: Document) -> None:
         self.document = document
         self.study_id: str = document["study"]["id"]
         self.title: str = document["study"]["title"] or self.study_id
-        self.endpoint: str = document["endpoint"]["name"]
-        self.unit: str = document["endpoint"]["unit"]
+        self.endpoint = Endpoint(None, document["endpoint"]["name"], document["endpoint"]["unit"])
+        self.unit = self.endpoint.unit
         self.seed: int = document["seed"]
         self.alpha: float = document["alpha"]
         self.imputation: Literal["frozen", "within_trial"] = document["imputation"]
         self.control: str = document["trial"]["control"]
-        self.treatments: tuple[str, ...] | None = _tuple(document["trial"]["treatments"])
+        self.treatments = optional_tuple(document["trial"]["treatments"])
         self.subgroups: tuple[str, ...] = tuple(document["subgroups"])
-        self.analyses = tuple(Analysis(**_with_tuples(analysis)) for analysis in document["analyses"])
-        self.randomization = Randomization(**_with_tuples(document["randomization"]))
+        self.analyses = tuple(map(analysis_of, document["analyses"]))
+        self.randomization = Randomization(**with_tuples(document["randomization"]))
         self.model = _model(document["model"])
         # The order of keys is no part of the plan, so it must not show in any result.
-        names = dict.fromkeys((*self.model.predictors, *sorted(document["covariates"])))
-        self.covariates = {name: _covariate(name, document["covariates"][name]) for name in names}
-        self.external = tuple(self._source(source, "external") for source in document["external"])
-        self.trial = self._source(document["trial"], "trial")
+        declared = {n: document["covariates"][n] for n in (*self.model.predictors, *sorted(document["covariates"]))}
+        self.covariates = {name: covariate_of(name, given) for name, given in declared.items()}
+        self.external = tuple(source_of(source, "external", declared, None) for source in document["external"])
+        self.trial = source_of(document["trial"], "trial", declared, self.model.column)
+        self.cut = Cut(None, self.trial.files)
+        self.endpoints, self.cuts = (self.endpoint,), (self.cut,)
+
+    def at(self, layout: Layout) -> "Plan":
+        """The plan for the endpoint and the cut of this layout."""
+        return self
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.endpoint.key, self.cut.name)
+
+    def endpoint_layouts(self, layout: Layout) -> list[Layout]:
+        """Of each endpoint at the cut of this layout."""
+        return [replace(layout, endpoint=endpoint.key) for endpoint in self.endpoints]
+
+    @cached_property
+    def meaning(self) -> Document:
+        """What the freeze fixes, with every default."""
+        return plan_of(self.document)
 
     @cached_property
     def locked(self) -> Document:
-        """What the freeze fixes."""
-        return plan_of(self.document)
+        """The same, as the lock stores and hashes it."""
+        locked: Document = without_added_defaults(self.meaning, study_schema())
+        return locked
 
     @property
     def primary(self) -> Analysis:
@@ -143,45 +108,10 @@ class Plan:
         """How the trial's files are read. The lock leaves this open, but results depend on it."""
         return {key: self.document["trial"].get(key) for key in ("file", "subjects", *FILE_FORM)}
 
-    def section(self, name: str) -> Document | None:
-        """The `design`, `simulation` or `submission` section with its defaults, if the file has it."""
+    def section(self, name: str) -> Any:
+        """The `design`, `simulation` or `submission` section, or None. The module of each gives it its type."""
         assert name in UNLOCKED_SECTIONS
         return self.document.get(name)
-
-    def _source(self, given: Document, side: str) -> Source:
-        columns = {}
-        for name in self.covariates:
-            declared = self.document["covariates"][name]
-            column = given.get("columns", {}).get(name, declared[side])
-            columns[name] = Column(column["column"], column["factor"], declared["recode"] | column["recode"])
-        if side == "trial" and self.model.column:
-            columns[SCORE] = Column(self.model.column)
-        return Source(
-            file=relative_path(given.get("file")) or "",
-            subjects=relative_path(given["subjects"]),
-            where={column: tuple(values) for column, values in sorted(given["where"].items())},
-            status=_status(given),
-            columns=columns,
-            **{key: given[key] for key in FILE_FORM},
-            **{key: given[key] for key in ("id", "id_prefix", "time", "time_factor", "arm")},
-        )
-
-
-def relative_path(path: str | None) -> str | None:
-    """One spelling on every platform."""
-    return str(PurePosixPath(path.replace("\\", "/"))) if path else None
-
-
-def _tuple(values: list[str] | None) -> tuple[str, ...] | None:
-    return None if values is None else tuple(values)
-
-
-def _with_tuples(mapping: Document) -> Document:
-    return {key: tuple(value) if isinstance(value, list) else value for key, value in mapping.items()}
-
-
-def _covariate(name: str, given: Document) -> Covariate:
-    return Covariate(name, given["label"], _tuple(given["levels"]), given["min"], given["max"])
 
 
 def _model(given: Document) -> Model:
@@ -189,10 +119,3 @@ def _model(given: Document) -> Model:
     return Model(
         given["learner"], tuple(given["predictors"]), settings, given.get("column"), relative_path(given.get("file"))
     )
-
-
-def _status(source: Document) -> Status:
-    event = source["event"]
-    if isinstance(event, dict):
-        return Status(event["column"], "codes", tuple(event["values"]), _tuple(event["censored"]))
-    return Status(event, "event") if event else Status(source["censor"], "censor")

@@ -5,7 +5,7 @@ import difflib
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any
 
@@ -14,12 +14,16 @@ from jsonschema import Draft202012Validator, ValidationError
 
 from proglock.assets import json_schema
 from proglock.errors import InputError, list_problems
+from proglock.score.registry import LEARNERS, SUPPLIED
 
 FILL_IN = "FILL_IN"
 Key = tuple[str | int, ...]
 Schema = dict[str, Any]
+# Problems of a completed document, each with the key that it concerns.
+Found = Iterator[tuple[Key, str]]
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_CHOICES = {"learners": [*LEARNERS], "learners or supplied": [*LEARNERS, SUPPLIED]}
 _BOOLEANS = {"true": True, "yes": True, "false": False, "no": False}
 _TYPE_WORDS = {
     "object": "keys with values, such as {key: value}",
@@ -45,20 +49,20 @@ _BOUND_WORDS = {
 
 @cache
 def study_schema() -> Schema:
-    """schemas/study.schema.json with its references written out."""
-    root = json_schema("study")
+    """schemas/study.schema.json with its references and its `choices` written out."""
 
-    def expand(schema: Any) -> Any:
+    def expand(schema: Any, file: str) -> Any:
         if not isinstance(schema, dict):
             return schema
-        reference = schema.get("$ref", "")
-        if reference.startswith("#/$defs/"):
-            schema = root["$defs"][reference.removeprefix("#/$defs/")] | schema
-        elif reference:
-            schema = json_schema(reference.removesuffix(".schema.json")) | schema
-        return {key: expand(value) for key, value in schema.items() if not key.startswith("$")}
+        referred = {}
+        if "$ref" in schema:
+            name, _, definition = schema["$ref"].partition("#/$defs/")
+            home = name.removesuffix(".schema.json") or file
+            referred = expand(json_schema(home)["$defs"][definition] if definition else json_schema(home), home)
+        own = {key: expand(value, file) for key, value in schema.items() if not key.startswith("$")}
+        return referred | own | ({"enum": _CHOICES[schema["choices"]]} if "choices" in schema else {})
 
-    expanded: Schema = expand(root)
+    expanded: Schema = expand(json_schema("study"), "study")
     return expanded
 
 
@@ -74,7 +78,7 @@ def nearest(word: str, choices: Iterable[str], likeness: float = 0) -> str:
     return f" The nearest is `{by_case[closest[0]]}`." if closest else ""
 
 
-class Problems:
+class StudyFileProblems:
     """Everything that is wrong with a study file, each with its line."""
 
     def __init__(self) -> None:
@@ -94,7 +98,7 @@ class Problems:
             raise InputError(list_problems("study.yaml", [message for _, message in found]))
 
 
-def interpret(root: yaml.Node, problems: Problems) -> dict[str, Any]:
+def interpret(root: yaml.Node, problems: StudyFileProblems) -> dict[str, Any]:
     """The file as plain data that satisfies the schema."""
     schema = study_schema()
     document: dict[str, Any] = _convert(root, schema, (), problems)
@@ -121,12 +125,30 @@ def fill_defaults(value: Any, schema: Schema) -> Any:
     return {name: fill_defaults(item, properties.get(name, others)) for name, item in (defaults | value).items()}
 
 
+def without_added_defaults(value: Any, schema: Schema) -> Any:
+    """A copy without the keys that a later release `added`, where they have their default.
+
+    So a plan that uses none of them has the same hash in every release.
+    """
+    if isinstance(value, list):
+        return [without_added_defaults(item, schema.get("items", {})) for item in value]
+    if not isinstance(value, dict):
+        return value
+    properties, others = schema.get("properties", {}), schema.get("additionalProperties") or {}
+    parts = ((name, item, properties.get(name, others)) for name, item in value.items())
+    return {
+        name: without_added_defaults(item, part)
+        for name, item, part in parts
+        if not ("added" in part and item == fill_defaults(part.get("default"), part))
+    }
+
+
 def _types(schema: Schema) -> list[str]:
     declared = schema.get("type", "string")
     return [declared] if isinstance(declared, str) else declared
 
 
-def _convert(node: yaml.Node, schema: Schema, key: Key, problems: Problems) -> Any:
+def _convert(node: yaml.Node, schema: Schema, key: Key, problems: StudyFileProblems) -> Any:
     problems.lines.setdefault(key, node.start_mark.line + 1)
     types = _types(schema)
     if isinstance(node, yaml.MappingNode):
@@ -154,7 +176,7 @@ def _is_quoted(node: yaml.Node) -> bool:
     return isinstance(node, yaml.ScalarNode) and node.style is not None
 
 
-def _text(node: yaml.Node, key: Key, problems: Problems) -> str:
+def _text(node: yaml.Node, key: Key, problems: StudyFileProblems) -> str:
     text = unicodedata.normalize("NFC", node.value if node.value == "\t" else node.value.strip())
     if node.value != "\t" and any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
         problems.add(key, f"{dotted(key)} holds a line break or control character. Write it as one line of text.")
@@ -162,7 +184,7 @@ def _text(node: yaml.Node, key: Key, problems: Problems) -> str:
     return text
 
 
-def _convert_mapping(node: yaml.MappingNode, schema: Schema, key: Key, problems: Problems) -> dict[str, Any]:
+def _convert_mapping(node: yaml.MappingNode, schema: Schema, key: Key, problems: StudyFileProblems) -> dict[str, Any]:
     properties = schema.get("properties", {})
     others = schema.get("additionalProperties")
     mapping: dict[str, Any] = {}

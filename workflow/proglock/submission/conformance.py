@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from proglock.audit.checks import Check
+from proglock.audit.checks import Check, Problem
 from proglock.files import files_under
-from proglock.submission import layout, spelling
+from proglock.submission import package_paths, spelling
 from proglock.submission.datasets import Dataset
 from proglock.submission.define_checks import Define
 from proglock.submission.transport import read_xpt
@@ -17,7 +17,7 @@ _VERSION_5 = b"HEADER RECORD*******LIBRARY HEADER RECORD!!!!!!!"
 
 def package_checks(root: Path, datasets: list[Dataset], files: Collection[str]) -> list[Check]:
     """`files` are all that the package will hold; the guide itself is still to be written."""
-    define = Define(root / layout.DEFINE_XML)
+    define = Define(root / package_paths.DEFINE_XML)
     found = {
         "Each transport file is version 5, in ASCII, and within that version's limits on names, labels and values": [
             problem for dataset in datasets for problem in _limit_problems(root, dataset)
@@ -27,24 +27,31 @@ def package_checks(root: Path, datasets: list[Dataset], files: Collection[str]) 
         ],
         "define.xml is valid against the XML schemas of Define-XML 2.1 and ARM 1.0": define.schema_problems(),
         "Every OID in define.xml is defined once, and every reference to one resolves": define.reference_problems(),
-        "Every file that define.xml refers to is in the package": define.file_problems([Path(layout.GUIDE).name]),
+        "Every file that define.xml refers to is in the package": define.file_problems(
+            [Path(package_paths.GUIDE).name]
+        ),
         "Variables, order, types, lengths, labels, code lists and keys agree between define.xml and the data": (
             define.dataset_problems()
         ),
         "File names have lower-case letters, digits, hyphens and one period, and at most 64 characters": [
-            f"{path} is not a legal name" for path in files if not layout.is_legal(path)
+            f"{path} is not a legal name" for path in files if not package_paths.is_legal(path)
         ],
         "Every program is ASCII text": [
             f"{path} is not ASCII"
-            for path in files_under(root, layout.PROGRAMS)
+            for path in files_under(root, package_paths.PROGRAMS)
             if not (root / path).read_bytes().isascii()
         ],
     }
-    return [Check(number, title, problems) for number, (title, problems) in enumerate(found.items(), start=1)]
+    return [package_check(number, *item) for number, item in enumerate(found.items(), start=1)]
+
+
+def package_check(number: int, title: str, faults: list[str]) -> Check:
+    """Its faults are those of the package as a whole."""
+    return Check(number, title, [Problem(".", fault) for fault in faults])
 
 
 def _limit_problems(root: Path, dataset: Dataset) -> Iterator[str]:
-    path = root / layout.dataset_file(dataset.name)
+    path = root / package_paths.dataset_file(dataset.name)
     with path.open("rb") as file:
         if file.read(len(_VERSION_5)) != _VERSION_5:
             yield f"{path.name} is not version 5"
@@ -57,7 +64,7 @@ def _limit_problems(root: Path, dataset: Dataset) -> Iterator[str]:
 
 
 def _value_problems(root: Path, dataset: Dataset) -> Iterator[str]:
-    meant, (read, _) = dataset.frame(), read_xpt(root / layout.dataset_file(dataset.name))
+    meant, (read, _) = dataset.frame(), read_xpt(root / package_paths.dataset_file(dataset.name))
     for field in dataset.fields:
         if field.name not in read or not np.array_equal(read[field.name], meant[field.name], field.type != "text"):
             yield f"{dataset.name}.{field.name} does not come back from its transport file as it was written"

@@ -1,4 +1,4 @@
-"""The analysis data sets: each variable with its values and its entry of `documents.dictionary`."""
+"""The analysis data sets: each variable with its values and its entry of `outputs.dictionary`."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -8,10 +8,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from proglock.documents import dictionary, wording
-from proglock.documents.dictionary import Variable
-from proglock.documents.findings import Findings
-from proglock.study.plan import ARM, EVENT, ID, SCORE, TIME
+from proglock.outputs import dictionary, source_wording
+from proglock.outputs.dictionary import Variable
+from proglock.outputs.findings import Findings
+from proglock.study.columns import ARM, EVENT, ID, SCORE, TIME
 from proglock.submission.naming import Names, name_covariates
 from proglock.submission.spelling import Mapping, Speller
 
@@ -121,12 +121,12 @@ class Tabulation:
             Field("SCORE", "Prognostic Score", trial[SCORE], "Derived", self._score(), score.origins.get("trial", "")),
             _source_order(trial),
         ]
-        comment = f"The analysed population: in the trial data, {wording.selection(self.plan.trial)}."
+        comment = f"The analysed population: in the trial data, {source_wording.selection(self.plan.trial)}."
         kind, structure = "SUBJECT LEVEL ANALYSIS DATASET", "One record per subject"
         return Dataset("ADSL", "Subject-Level Analysis Dataset", kind, structure, comment, _SUBJECT, fields)
 
     def _adtte(self, trial: pd.DataFrame) -> Dataset:
-        name = self._speller.value("PARAM", f"{self.plan.endpoint} ({self.plan.unit})")
+        name = self._speller.value("PARAM", f"{self.plan.endpoint.name} ({self.plan.unit})")
         code = self.parameter
         study, subject = self._identifiers("trial", trial)
         fields = [
@@ -231,7 +231,7 @@ class Tabulation:
         variable: Variable = self._described[key]
         derivation = variable.derivations[cohort]
         respelled = values.isin([m.submitted for m in self.mappings if (m.kind, m.place) == ("value", name)]).any()
-        origin: Origin = "Predecessor" if variable.is_copied(cohort) and not respelled else "Derived"
+        origin: Origin = "Predecessor" if cohort in variable.copied and not respelled else "Derived"
         derivation += " Values are respelled in ASCII, as misc/mappings.csv lists." if respelled else ""
         codes = {submitted: original for original, submitted in (levels or {}).items()}
         return Field(name, label, values, origin, derivation, variable.origins[cohort], codes)

@@ -1,17 +1,19 @@
 """define.xml: Define-XML 2.1 with Analysis Results Metadata 1.0, and its rendering through our stylesheet."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import count
 
 from lxml import etree
 
-from proglock.documents import dictionary, freeze_tables, wording
-from proglock.documents.dictionary import ResultDefinition
-from proglock.documents.rendering import render_html
-from proglock.study.plan import SCORE
-from proglock.submission import layout, sponsor
+from proglock.outputs.certificate.statements import is_prespecified
+from proglock.outputs.displays import Display
+from proglock.outputs.render.html import render_html
+from proglock.outputs.table import Estimate, Table
+from proglock.study.columns import SCORE
+from proglock.submission import package_paths, sponsor
 from proglock.submission.datasets import Tabulation
-from proglock.trial.results import Result
 
 # The terms of AnalysisReason are extensible, and none of CDISC's says this.
 NOT_PRESPECIFIED = "NOT SHOWN TO BE PRESPECIFIED"
@@ -20,11 +22,12 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 @dataclass(frozen=True)
 class ResultRow:
-    """One row of hr.csv."""
+    """One estimate of a table."""
 
     number: int
     title: str
     purpose: str
+    reason: str
     selection: str  # The OID of its conditions on ADSL.
     variables: list[str]  # Of ADSL.
     documentation: str
@@ -32,37 +35,32 @@ class ResultRow:
 
 
 @dataclass(frozen=True)
-class Display:
+class ResultDisplay:
     file: str
     title: str
     rows: list[ResultRow]
 
 
-def define_xml(tabulation: Tabulation) -> bytes:
+def define_xml(tabulation: Tabulation, displays: Iterable[Display]) -> bytes:
     findings = tabulation.findings
     selections: dict[tuple[tuple[str, tuple[str, ...]], ...], str] = {}
-    numbers = {id(result): number for number, result in enumerate(findings.results, start=1)}
-    analyses, treatments = list(findings.plan.analyses), list(findings.comparisons(findings.plan.primary))
-    displays: dict[str, Display] = {}
-    for definition in dictionary.result_definitions(findings):
-        first = definition.unadjusted
-        file = layout.hazard_ratio_file(analyses.index(definition.analysis) + 1, treatments.index(first.treatment) + 1)
-        title = f"Hazard ratio of {first.treatment} against {first.control}: analysis “{first.analysis}”"
-        selection = selections.setdefault(_conditions(tabulation, first), f"WC.ADSL.{len(selections) + 1}")
-        displays.setdefault(file, Display(file, title, [])).rows.extend(
-            _row(tabulation, definition, result, numbers[id(result)], selection)
-            for result in (first, definition.adjusted)
-        )
+    listed, numbers = [], count(1)
+    for display in displays:
+        if display.output.submitted and isinstance(table := display.content, Table) and table.estimates:
+            rows = []
+            for estimate in table.estimates:
+                selection = selections.setdefault(_conditions(tabulation, estimate), f"WC.ADSL.{len(selections) + 1}")
+                rows.append(_row(tabulation, estimate, next(numbers), selection))
+            listed.append(ResultDisplay(package_paths.table_file(display.name), table.title, rows))
     code_lists = {f.code_list: f for dataset in tabulation.datasets for f in dataset.fields if f.codes}
     text = render_html(
         "submission/define.xml.j2",
         plan=findings.plan,
         lock=findings.lock,
         tabulation=tabulation,
-        displays=list(displays.values()),
+        displays=listed,
         selections=selections,
         code_lists=list(code_lists.values()),
-        reason=NOT_PRESPECIFIED if freeze_tables.timing_notices(findings.lock) else "SPECIFIED IN SAP",
         sponsor=sponsor.texts(findings.plan)["sponsor"],
     )
     return _NOT_IN_XML.sub("\ufffd", f"{text}\n").encode("ascii", "xmlcharrefreplace")
@@ -78,36 +76,35 @@ def define_html(xml: bytes, xsl: bytes) -> str:
     return str(page)
 
 
-def _conditions(tabulation: Tabulation, result: Result) -> tuple[tuple[str, tuple[str, ...]], ...]:
-    arms = ("TRT01P", (tabulation.arms[result.treatment], tabulation.arms[result.control]))
-    if result.subgroup is None or result.level is None:
+def _conditions(tabulation: Tabulation, estimate: Estimate) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    compared = (estimate.treatment, tabulation.plan.control) if estimate.treatment else tabulation.arms
+    arms = ("TRT01P", tuple(tabulation.arms[arm] for arm in compared))
+    if estimate.subgroup is None or estimate.level is None:
         return (arms,)
-    names = tabulation.covariates[result.subgroup]
-    return arms, (names.collected, (names.levels[result.level],))
+    names = tabulation.covariates[estimate.subgroup]
+    return arms, (names.collected, (names.levels[estimate.level],))
 
 
-def _row(
-    tabulation: Tabulation, definition: ResultDefinition, result: Result, number: int, selection: str
-) -> ResultRow:
-    plan, analysis, adjusted = tabulation.plan, definition.analysis, result is definition.adjusted
-    covariates = [_analysed(tabulation, name) for name in analysis.adjust] if adjusted else []
-    strata = [_analysed(tabulation, name) for name in analysis.strata]
-    outcome = "EXPLORATORY" if result.subgroup else "PRIMARY" if analysis is plan.primary else "SECONDARY"
-    rows = " & ".join(f"data[{name!a}].isin({list(values)!a})" for name, values in _conditions(tabulation, result))
-    code = (
-        f"subjects = data[{rows}]\n"
-        f"proglock.hazard_ratio(subjects, time='AVAL', event='EVENT', arm='TRT01P',\n    "
-        f"control={tabulation.arms[result.control]!a}, treatment={tabulation.arms[result.treatment]!a},\n"
-        f"    covariates={covariates}, strata={strata}, horizon={analysis.horizon}, variance={analysis.variance!a})"
-    )
-    method = definition.method if adjusted else definition.unadjusted_method
+def _row(tabulation: Tabulation, estimate: Estimate, number: int, selection: str) -> ResultRow:
+    covariates, strata = ([_analysed(tabulation, n) for n in names] for names in (estimate.covariates, estimate.strata))
+    code, arms = "", tabulation.arms
+    if estimate.function and estimate.treatment:
+        rows = " & ".join(f"data[{name!a}].isin({list(of)!a})" for name, of in _conditions(tabulation, estimate))
+        others = "".join(f", {name}={value!a}" for name, value in estimate.arguments.items())
+        code = (
+            f"subjects = data[{rows}]\n"
+            f"proglock.{estimate.function}(subjects, time='AVAL', event='EVENT', arm='TRT01P',\n    "
+            f"control={arms[tabulation.plan.control]!a}, treatment={arms[estimate.treatment]!a},\n"
+            f"    covariates={covariates}, strata={strata}{others})"
+        )
     return ResultRow(
         number,
-        f"{wording.population(plan, result)}, {result.method} (row {number} of hr.csv)",
-        f"{outcome} OUTCOME MEASURE",
+        estimate.title,
+        f"{estimate.purpose.upper()} OUTCOME MEASURE",
+        "SPECIFIED IN SAP" if is_prespecified(tabulation.findings, estimate) else NOT_PRESPECIFIED,
         selection,
         list(dict.fromkeys(["TRT01P", *covariates, *strata])),
-        f"{method} {definition.selection} n = {result.n:,}. {result.note}".strip(),
+        estimate.method,
         code,
     )
 

@@ -1,77 +1,84 @@
 """The Analysis Data Reviewer's Guide."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import PurePosixPath
 
 from proglock import assets
 from proglock.audit import environment
 from proglock.audit.checks import Check
-from proglock.documents import descriptive_tables, freeze_tables, wording
-from proglock.documents.findings import Findings
-from proglock.documents.numbers import p_value
-from proglock.documents.rendering import render_html
-from proglock.documents.table import Row, Table
+from proglock.formatting import p_value
+from proglock.outputs import source_wording, wording
+from proglock.outputs.certificate import freeze_tables, statements
+from proglock.outputs.certificate.model_card import model_card
+from proglock.outputs.displays import Display
+from proglock.outputs.findings import Findings
+from proglock.outputs.render.html import render_html
+from proglock.outputs.report import data_tables
+from proglock.outputs.table import Row, Table
 from proglock.study import paths
-from proglock.submission import layout, spelling, sponsor
+from proglock.study.layout import LATEST
+from proglock.submission import package_paths, spelling, sponsor
 from proglock.submission.datasets import Dataset, Tabulation
 from proglock.submission.define import NOT_PRESPECIFIED
-from proglock.submission.programs import TOLERANCE
 from proglock.submission.transport import PRECISION
+from proglock.tolerance import TOLERANCE
 
 MAPPINGS_SHOWN = 60
 # What ADaMIG requires of every ADSL, beyond the identifiers and the planned treatment.
 _CORE_VARIABLES = ("SUBJID", "SITEID", "AGE", "AGEU", "SEX", "RACE", "ARM")
 _PURPOSES = {
-    layout.CHECKSUMS: "SHA-256 of every file outside misc/audit/",
-    layout.DEFINE_XML: "Variables, code lists, derivations and results",
-    layout.STYLESHEET: "Shows define.xml in a browser",
-    layout.DEFINE_PDF: "define.xml as that stylesheet shows it",
-    layout.GUIDE: "This guide",
-    layout.BOOTSTRAP: "Restores and installs proglock, reruns from the transport files, and compares. Start here.",
-    layout.SECOND_OPINION: "Computes the scores and the hazard ratios again in R, without proglock",
-    layout.SOURCE: "The source code of proglock, in the pkglite format",
-    layout.PINS: "Every Python package, with its version and hashes",
-    layout.STUDY_FILE: "The analysis plan, with YAML's escapes for what is not ASCII",
-    layout.MODEL: "The frozen imputer and score, as plain data",
-    layout.LOCK: "The hashes of the freeze, and the plan with every default filled in",
-    layout.VARIABLES: "The variable and the submitted levels of each covariate of the plan",
-    layout.MAPPINGS: "Every name, label and value that was respelled",
-    layout.TRAIL: "The hash-chained audit trail",
-    layout.TRAIL_PDF: "The trail, to read",
-    layout.TRAIL_CSV: "The trail, to sort and filter",
-    layout.TRAIL_CHECKSUMS: "SHA-256 of every file in misc/audit/",
-    layout.copy_of(paths.LOCK): "The same lock, where signatures look for it",
-    layout.copy_of(paths.CERTIFICATE_PDF): "The freeze certificate",
-    layout.copy_of(paths.REPORT_PDF): "The hazard-ratio report",
-    layout.copy_of(paths.HR_TABLE): "Every hazard ratio and test, in full precision",
-    layout.copy_of(paths.SCORES): "Each trial subject's score",
-    layout.copy_of(paths.IMPUTED_CELLS): "Every imputed cell",
-    layout.copy_of(paths.DESCRIPTION): "The descriptive statistics, in full precision",
+    package_paths.CHECKSUMS: "SHA-256 of every file outside misc/audit/",
+    package_paths.DEFINE_XML: "Variables, code lists, derivations and results",
+    package_paths.STYLESHEET: "Shows define.xml in a browser",
+    package_paths.DEFINE_PDF: "define.xml as that stylesheet shows it",
+    package_paths.GUIDE: "This guide",
+    package_paths.BOOTSTRAP: "Installs proglock, reruns from the transport files, and compares. Start here.",
+    package_paths.SECOND_OPINION: "Computes the scores and the hazard ratios again in R, without proglock",
+    package_paths.SOURCE: "The source code of proglock, in the pkglite format",
+    package_paths.PINS: "Every Python package, with its version and hashes",
+    package_paths.STUDY_FILE: "The analysis plan, with YAML's escapes for what is not ASCII",
+    package_paths.MODEL: "The frozen imputer and score, as plain data",
+    package_paths.LOCK: "The hashes of the freeze, and the plan with every default filled in",
+    package_paths.VARIABLES: "The variable and the submitted levels of each covariate of the plan",
+    package_paths.MAPPINGS: "Every name, label and value that was respelled",
+    package_paths.TRAIL: "The hash-chained audit trail",
+    package_paths.TRAIL_PDF: "The trail, to read",
+    package_paths.TRAIL_CSV: "The trail, to sort and filter",
+    package_paths.TRAIL_CHECKSUMS: "SHA-256 of every file in misc/audit/",
+    package_paths.copy_of(paths.LOCK): "The same lock, where signatures look for it",
+    package_paths.copy_of(paths.CERTIFICATE_PDF): "The freeze certificate",
+    package_paths.copy_of(LATEST.report_pdf): "The hazard-ratio report",
+    package_paths.copy_of(LATEST.hr_table): "Every hazard ratio and test, in full precision",
+    package_paths.copy_of(LATEST.scores): "Each trial subject's score",
+    package_paths.copy_of(LATEST.imputed_cells): "Every imputed cell",
+    package_paths.copy_of(LATEST.description): "The descriptive statistics, in full precision",
 }
 _BY_FOLDER = {
-    f"{layout.MISC}/figures": "A figure, with its title and notes",
-    f"{layout.MISC}/{paths.RESULTS}/figures": "A figure alone",
-    layout.copy_of(paths.DESIGN): "Events and power, as planned",
-    layout.copy_of(paths.SIMULATION): "Simulated operating characteristics",
+    f"{package_paths.MISC}/{paths.RESULTS}/tables": "Results in full precision",
+    f"{package_paths.MISC}/{paths.RESULTS}/figures": "A figure alone",
+    package_paths.copy_of(paths.DESIGN): "Events and power, as planned",
+    package_paths.copy_of(paths.SIMULATION): "Simulated operating characteristics",
 }
 
 
-def guide_html(tabulation: Tabulation, checks: list[Check], files: Collection[str], titles: dict[str, str]) -> str:
-    """`titles` are those of the RTF tables, by file."""
+def guide_html(tabulation: Tabulation, checks: list[Check], files: Collection[str], displays: Sequence[Display]) -> str:
     findings = tabulation.findings
     plan, lock = findings.plan, findings.lock
     adsl = {field.name for field in tabulation.datasets[0].fields}
-    purposes = _PURPOSES | titles
+    purposes = dict(_PURPOSES)
+    for display in displays:
+        file = package_paths.table_file if isinstance(display.content, Table) else package_paths.figure_file
+        purposes[file(display.name)] = display.content.title
     for dataset in tabulation.datasets:
-        purposes[layout.dataset_file(dataset.name)] = dataset.label
-        purposes[layout.dataset_file(dataset.name, "json")] = "The same, as Dataset-JSON 1.1"
-    sources = {path: digest for record in findings.records.values() for path, digest in record["files"].items()}
+        purposes[package_paths.dataset_file(dataset.name)] = dataset.label
+        purposes[package_paths.dataset_file(dataset.name, "json")] = "The same, as Dataset-JSON 1.1"
+    sources = {path: digest for record in findings.records.values() for path, digest in record.files.items()}
     pins, used = _pins(), environment.software()
     tables = {
         "results": _result_table(findings),
-        "flow": descriptive_tables.flow_table(findings),
-        "missing": descriptive_tables.missing_table(findings),
+        "flow": data_tables.flow_table(findings),
+        "missing": data_tables.missing_table(findings),
         "sources": freeze_tables.file_table("Source files, which are not in this package", sources),
         "hashes": freeze_tables.hash_table(lock),
         "amendments": freeze_tables.amendment_table(lock),
@@ -79,9 +86,13 @@ def guide_html(tabulation: Tabulation, checks: list[Check], files: Collection[st
         "mappings": _mapping_table(tabulation),
         "datasets": _dataset_table(tabulation.datasets),
         "checks": _check_table(checks),
-        "programs": _file_table("Programs", [path for path in files if path.startswith(layout.PROGRAMS)], purposes),
+        "programs": _file_table(
+            "Programs", [path for path in files if path.startswith(package_paths.PROGRAMS)], purposes
+        ),
         "software": freeze_tables.software_table(lock, used),
-        "files": _file_table("Other files", [path for path in files if not path.startswith(layout.PROGRAMS)], purposes),
+        "files": _file_table(
+            "Other files", [path for path in files if not path.startswith(package_paths.PROGRAMS)], purposes
+        ),
     }
     return render_html(
         "submission/adrg.html.j2",
@@ -92,18 +103,25 @@ def guide_html(tabulation: Tabulation, checks: list[Check], files: Collection[st
         tables=tables,
         texts=sponsor.texts(plan),
         questions={key: part["description"] for key, part in assets.json_schema("submission")["properties"].items()},
-        notices=freeze_tables.timing_notices(lock),
-        model_card=freeze_tables.model_card(plan, findings.card),
+        notices=statements.record_notices(findings),
+        prespecified=all(
+            statements.is_prespecified(findings, e)
+            for d in displays
+            if isinstance(d.content, Table)
+            for e in d.content.estimates
+        ),
+        model_card=model_card(plan, findings.card),
         absent=[name for name in _CORE_VARIABLES if name not in adsl],
         unpinned=[f"{n} {v}, pinned at {pins[n]}" for n, v in used["packages"].items() if pins.get(n, v) != v],
         python=used["python"],
-        programs=f"{layout.root(plan)}/{layout.PROGRAMS}",
-        root=layout.root(plan),
+        programs=f"{package_paths.root(plan)}/{package_paths.PROGRAMS}",
+        root=package_paths.root(plan),
         rules=spelling.RULES,
         precision=PRECISION,
         tolerance=TOLERANCE,
         not_prespecified=NOT_PRESPECIFIED,
         wording=wording,
+        source_wording=source_wording,
     )
 
 
@@ -128,7 +146,7 @@ def _result_table(findings: Findings) -> Table:
         for r in pair
     ]
     header = ("Arm", "Method", "n", "Events", f"HR ({wording.level(plan)} CI)", "p, one-sided")
-    note = f"{wording.analysis_in_words(plan, plan.primary)} misc/{paths.HR_TABLE} has every result in full precision."
+    note = f"{wording.analysis_in_words(plan, plan.primary)} misc/{LATEST.hr_table} has every result in full precision."
     return Table(f"The primary analysis, against {plan.control}", header, rows, "llrrrr", findings.context, [note])
 
 
@@ -152,7 +170,10 @@ def _mapping_table(tabulation: Tabulation) -> Table | None:
     mappings = sorted(tabulation.mappings, key=lambda mapping: mapping.place == "USUBJID")
     rows = [Row((m.kind.capitalize(), m.place, m.original, m.submitted)) for m in mappings[:MAPPINGS_SHOWN]]
     extent = f"These are the first {len(rows)} of {len(mappings):,}. " if len(rows) < len(mappings) else ""
-    header, note = ("Kind", "Variable", "In the study", "As submitted"), f"{extent}{layout.MAPPINGS} lists every one."
+    header, note = (
+        ("Kind", "Variable", "In the study", "As submitted"),
+        f"{extent}{package_paths.MAPPINGS} lists every one.",
+    )
     return Table("What was respelled", header, rows, "llll", notes=[note], widths=(10, 14, 38, 38)) if rows else None
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from proglock.documents.dictionary import Variable
+from proglock.outputs.dictionary import Variable
 from proglock.study.plan import Plan
 from proglock.submission.spelling import NAME_LENGTH, Speller
 from proglock.submission.sponsor import RESERVED, chosen_names
@@ -32,7 +32,7 @@ def name_covariates(plan: Plan, described: Mapping[str, Variable], speller: Spel
         name, variable = collected[covariate], described[covariate]
         if name != covariate.upper():
             speller.note("name", name, covariate, name)
-        text = chosen.get(covariate, {}).get("label") or variable.label
+        text = (covariate in chosen and chosen[covariate]["label"]) or variable.label
         label, levels = speller.label(name, text), speller.values(name, variable.levels or ())
         derived = (speller.name(name, "I"), speller.name(name, "IFL")) if variable.imputation else ()
         named[covariate] = Names(name, label, levels, *derived)

@@ -5,18 +5,18 @@ import re
 import yaml
 
 from proglock import __version__, assets
-from proglock.documents.rendering import render_html
+from proglock.analysis.completion import fill_methods
 from proglock.errors import RefusalError
 from proglock.files import files_under
+from proglock.outputs.render.html import render_html
+from proglock.score.registry import LEARNERS
 from proglock.study import yaml_nodes
 from proglock.study.loading import parse_plan
-from proglock.submission import layout
+from proglock.submission import package_paths
 from proglock.submission.datasets import Tabulation
 from proglock.submission.spelling import to_ascii
-from proglock.trial.completion import fill_methods
+from proglock.tolerance import TOLERANCE
 
-# Of the difference from a submitted number, over the larger of 1 and its size.
-TOLERANCE = 1e-8
 _SOURCE_FOLDERS = ("config", "envs", "profiles", "reports", "rules", "schemas")
 _SOURCE_FILES = ("LICENSE", "README.md", "Snakefile", "pyproject.toml")
 _HEX_DIGITS = 128
@@ -66,7 +66,8 @@ def ascii_study_file(content: bytes) -> str:
 
 
 def bootstrap() -> str:
-    return render_html("submission/rerun.py.j2", layout=layout) + "\n"
+    extras = [name for name, learner in LEARNERS.items() if learner.extra]
+    return render_html("submission/rerun.py.j2", package_paths=package_paths, learners_with_extras=extras) + "\n"
 
 
 def second_opinion(tabulation: Tabulation) -> str:

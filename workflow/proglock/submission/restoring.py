@@ -1,8 +1,6 @@
 """From a package's transport files back to the frames that the steps take, and the comparison of what they give."""
 
-import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +8,9 @@ import pandas as pd
 
 from proglock.errors import InputError
 from proglock.files import read_json
-from proglock.study.plan import ARM, EVENT, ID, SCORE, TIME, Plan
-from proglock.submission import layout
-from proglock.submission.programs import TOLERANCE
+from proglock.study.columns import ARM, EVENT, ID, SCORE, TIME
+from proglock.study.plan import Plan
+from proglock.submission import package_paths
 from proglock.submission.transport import read_xpt
 
 
@@ -21,7 +19,7 @@ class Submitted:
 
     def __init__(self, root: Path, plan: Plan) -> None:
         self.root, self.plan = root, plan
-        self.variables = read_json(root / layout.VARIABLES)
+        self.variables = read_json(root / package_paths.VARIABLES)
         self.adsl = self._read("ADSL").sort_values("SRCORD", ignore_index=True)
 
     def outcomes(self) -> pd.DataFrame:
@@ -51,7 +49,7 @@ class Submitted:
         return found
 
     def _read(self, name: str) -> pd.DataFrame:
-        return read_xpt(self.root / layout.dataset_file(name))[0]
+        return read_xpt(self.root / package_paths.dataset_file(name))[0]
 
 
 def _outcome(dataset: pd.DataFrame) -> pd.DataFrame:
@@ -63,40 +61,3 @@ def _levels(column: "pd.Series[str]", submitted: Iterable[str], levels: Iterable
     if unknown := set(column) - codes.keys():
         raise InputError(f'{column.name} has the value "{min(unknown)}", which is not in its code list.')
     return pd.Series(pd.Categorical.from_codes(column.map(codes).to_numpy(int), pd.Index(list(levels))))
-
-
-@dataclass(frozen=True)
-class Agreement:
-    what: str
-    count: int
-    difference: float  # The largest; infinite where anything but the size of a number differs.
-    place: str
-
-    @property
-    def holds(self) -> bool:
-        return self.difference <= TOLERANCE
-
-    def __str__(self) -> str:
-        if not self.difference:
-            return f"{self.what}: all {self.count:,} values are identical"
-        size = f"by {self.difference:.1e}" if math.isfinite(self.difference) else "in kind"
-        return f"{self.what}: of {self.count:,} values, the one that differs most does so {size}, at {self.place}"
-
-
-def compare(what: str, found: Any, submitted: Any) -> Agreement:
-    """Of numbers and text, in any nesting of lists and mappings."""
-    differences = list(_differences(found, submitted, ""))
-    difference, place = max(differences, key=lambda item: item[0], default=(0.0, ""))
-    return Agreement(what, len(differences), difference, place.strip())
-
-
-def _differences(found: Any, submitted: Any, place: str) -> Iterator[tuple[float, str]]:
-    if isinstance(found, list) and isinstance(submitted, list):
-        found, submitted = ({f"row {i}": item for i, item in enumerate(items, 1)} for items in (found, submitted))
-    if isinstance(found, Mapping) and isinstance(submitted, Mapping) and found.keys() == submitted.keys():
-        for key in found:
-            yield from _differences(found[key], submitted[key], f"{place} {key}")
-    elif isinstance(found, float) and isinstance(submitted, float) and math.isfinite(found - submitted):
-        yield abs(found - submitted) / max(1, abs(submitted)), place
-    else:
-        yield (0.0 if found == submitted else math.inf), place

@@ -6,6 +6,7 @@ from proglock.errors import InputError, list_problems
 from proglock.study import paths
 from proglock.study.plan import Plan
 from proglock.study.schema import nearest
+from proglock.study.submission_section import ChosenName, submission_of
 
 RESERVED = ("STUDYID", "USUBJID", "TRT01P", "TRTP", "PARAMCD", "PARAM", "AVAL", "CNSR", "SCORE", "SRCORD")
 _TEXTS = ("sponsor", "protocol", "design", "source_data", "external_data", "conformance")
@@ -13,12 +14,12 @@ _TEXTS = ("sponsor", "protocol", "design", "source_data", "external_data", "conf
 
 def texts(plan: Plan) -> dict[str, Any]:
     """The parts of the reviewer's guide that only the sponsor can write. One that is missing is empty."""
-    return {key: (plan.section("submission") or {}).get(key) for key in _TEXTS}
+    return {key: submission_of(plan).get(key) for key in _TEXTS}
 
 
-def chosen_names(plan: Plan) -> dict[str, dict[str, str | None]]:
+def chosen_names(plan: Plan) -> dict[str, ChosenName]:
     """`submission.variables`, once it is known to fit the plan."""
-    chosen: dict[str, dict[str, str | None]] = (plan.section("submission") or {}).get("variables", {})
+    chosen = submission_of(plan)["variables"]
     problems = []
     taken: list[str | None] = [*RESERVED]
     for covariate, choice in sorted(chosen.items()):

@@ -5,13 +5,14 @@ from pathlib import Path
 
 from proglock.audit import history, manifest
 from proglock.audit.checks import Check
+from proglock.audit.entry import Entry
 from proglock.audit.lock import changes, read_lock
-from proglock.audit.trail import Entry, read_trail
+from proglock.audit.trail import read_trail
 from proglock.errors import InputError, ProglockError, counted
 from proglock.files import files_under
 from proglock.study import paths
 from proglock.study.loading import load_plan
-from proglock.submission import layout
+from proglock.submission import package_paths
 
 TITLES = (
     "Every file matches its checksum",
@@ -34,7 +35,10 @@ def find_package(folder: Path) -> Path | None:
 
 
 def _is_root(folder: Path) -> bool:
-    return any((folder / path).is_file() for path in (layout.BOOTSTRAP, layout.TRAIL_CHECKSUMS, layout.VARIABLES))
+    return any(
+        (folder / path).is_file()
+        for path in (package_paths.BOOTSTRAP, package_paths.TRAIL_CHECKSUMS, package_paths.VARIABLES)
+    )
 
 
 def verify_package(folder: Path, trusted: Sequence[Path] = ()) -> list[Check]:
@@ -50,39 +54,39 @@ def verify_package(folder: Path, trusted: Sequence[Path] = ()) -> list[Check]:
         recorded.skip("This needs a whole trail.")
     else:
         _check_copies(recorded, root, history.recorded_files(entries))
-    _check_signatures(signed, root / layout.MISC, entries, trusted)
+    _check_signatures(signed, root / package_paths.MISC, entries, trusted)
     return checks
 
 
 def _check_lists(listed: Check, added: Check, root: Path) -> None:
-    known = {layout.CHECKSUMS, layout.TRAIL_CHECKSUMS}
+    known = {package_paths.CHECKSUMS, package_paths.TRAIL_CHECKSUMS}
     for name in sorted(known):
         if not (root / name).is_file():
-            listed.problems.append(f"{name} is missing")
+            listed.fail(name, "is missing")
             added.skip(f"This needs {name}.")
             continue
         try:
             hashes = manifest.parse((root / name).read_bytes(), name)
         except ProglockError as error:
-            listed.problems.append(str(error))
+            listed.fail_with(name, error)
             added.skip(f"This needs {name}.")
             continue
         listed.compare(root, hashes, name)
         known |= hashes.keys()
     if not added.skipped:
-        added.problems += [
-            f"{path} was added: no checksum list has it" for path in files_under(root, ".") if path not in known
-        ]
+        for path in files_under(root, "."):
+            if path not in known:
+                added.fail(path, "was added: no checksum list has it")
     if not listed.problems:
         listed.notes.append(f"{counted(len(known) - 2, 'file')}.")
 
 
 def _check_trail(check: Check, root: Path) -> list[Entry]:
-    reading = read_trail(root / layout.MISC)
+    reading = read_trail(root / package_paths.MISC)
     # Here the checksum list, not head.json, says where the trail ends.
-    check.problems += [f"{layout.MISC}/{problem}" for problem in reading.problems if paths.TRAIL_HEAD not in problem]
+    check.problems += [p.inside(package_paths.MISC) for p in reading.problems if p.path != paths.TRAIL_HEAD]
     if not check.problems and (reading.torn or not reading.entries):
-        check.problems.append(f"{layout.TRAIL} is missing, empty or cut off")
+        check.fail(package_paths.TRAIL, "is missing, empty or cut off")
     if not check.problems:
         check.notes.append(f"{counted(len(reading.entries), 'entry', 'entries')}, up to the start of packaging.")
     return reading.entries
@@ -90,29 +94,30 @@ def _check_trail(check: Check, root: Path) -> list[Entry]:
 
 def _check_freeze(check: Check, root: Path) -> None:
     try:
-        lock = read_lock(root, layout.LOCK)
-        check.notes.append(f"Freeze hash {lock['freeze_sha256']}")
-        check.compare(root, {layout.MODEL: lock["model_sha256"]}, layout.LOCK)
-        plan = load_plan(root / layout.PROGRAMS)
+        lock = read_lock(root, package_paths.LOCK)
+        check.notes.append(f"Freeze hash {lock.freeze_sha256}")
+        check.compare(root, {package_paths.MODEL: lock.model_sha256}, package_paths.LOCK)
+        plan = load_plan(root / package_paths.PROGRAMS)
     except ProglockError as error:
-        check.problems.append(str(error))
+        check.fail_with(package_paths.LOCK, error)
         return
     # The external files themselves are not in a package.
     external = dict.fromkeys(plan.external_files) | {
-        path: file["sha256"] for path, file in zip(plan.external_files, lock["external_files"], strict=False)
+        path: file.sha256 for path, file in zip(plan.external_files, lock.external_files, strict=False)
     }
-    check.problems += [
-        f"{layout.STUDY_FILE} differs from the lock in {c['key']}" for c in changes(lock, plan, external)
-    ]
+    for change in changes(lock, plan, external):
+        check.fail(package_paths.STUDY_FILE, f"differs from the lock in {change.key}")
 
 
 def _check_copies(check: Check, root: Path, recorded: dict[str, str]) -> None:
-    copies = {layout.copy_of(path): path for path in layout.copied_files(recorded)}
-    for place, path in (copies | {layout.MODEL: paths.MODEL, layout.LOCK: paths.LOCK}).items():
+    """An earlier release copied fewer results, so beyond those that every package has, what is there is compared."""
+    present = [path for path in recorded if (root / package_paths.copy_of(path)).is_file()]
+    copies = {package_paths.copy_of(path): path for path in (*package_paths.ALWAYS_COPIED, *present)}
+    for place, path in (copies | {package_paths.MODEL: paths.MODEL, package_paths.LOCK: paths.LOCK}).items():
         if path in recorded:
-            check.compare(root, {place: recorded[path]}, layout.TRAIL)
+            check.compare(root, {place: recorded[path]}, package_paths.TRAIL)
         else:
-            check.problems.append(f"{place} is not recorded in {layout.TRAIL}")
+            check.fail(place, f"is not recorded in {package_paths.TRAIL}")
 
 
 def _check_signatures(check: Check, folder: Path, entries: list[Entry], trusted: Sequence[Path]) -> None:
@@ -122,7 +127,7 @@ def _check_signatures(check: Check, folder: Path, entries: list[Entry], trusted:
     from proglock.audit.signatures import check_signatures
 
     check_signatures(check, folder, entries, trusted)
-    check.problems[:] = [f"{layout.MISC}/{problem}" for problem in check.problems]
+    check.problems[:] = [problem.inside(package_paths.MISC) for problem in check.problems]
     check.notes.append(
         "Signatures do not cover the data sets or programs. A rerun shows whether they give the results."
     )

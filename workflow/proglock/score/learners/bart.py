@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from proglock.errors import InputError
-from proglock.score.learners.extras import library_of
 from proglock.score.learners.folds import across_folds, assign_folds, subset
-from proglock.score.learners.task import Fit, Task
+from proglock.score.learners.task import Task, Trained
+from proglock.score.registry import library_of
 from proglock.score.terms import Score, Term
 from proglock.score.trees import LEAF, Tree, Trees
 
@@ -20,13 +20,13 @@ Shape = tuple[tuple[int, int, float], ...]
 
 
 def check(task: Task) -> None:
-    library_of("bart")
+    library_of(__name__)
     if task.settings["num_trees"] * task.settings["num_draws"] > MAX_TREES:
         raise InputError(f"model.num_trees × model.num_draws is above {MAX_TREES:,}, too many to store. Lower one.")
     assign_folds(task, FOLDS)
 
 
-def fit(task: Task) -> Fit:
+def fit(task: Task) -> Trained:
     """The posterior mean. Its ρ comes from further fits that each leave out a fold."""
     folds, columns = assign_folds(task, FOLDS), task.x.shape[1]
     task.progress("Sampling BART")
@@ -35,14 +35,14 @@ def fit(task: Task) -> Fit:
     for fold in range(FOLDS if task.diagnostics else 0):
         task.progress(f"Cross-validating BART, fold {fold + 1} of {FOLDS}")
         models.append(posterior_mean(sample(subset(task, folds != fold, fold)), columns))
-    return Fit(score, across_folds(folds, models) if models else None, f"{FOLDS}-fold cross-validation")
+    return Trained(score, across_folds(folds, models) if models else None, f"{FOLDS}-fold cross-validation")
 
 
 def sample(task: Task) -> Any:
     """One chain on one thread, with stochtree's default priors."""
     if np.ptp(task.residual) == 0 or not np.ptp(task.x, axis=0).any():
         raise InputError("BART needs an outcome and a predictor that vary. Check the external data.")
-    model = library_of("bart").BARTModel()
+    model = library_of(__name__).BARTModel()
     model.sample(
         task.x.astype(np.float64),
         task.residual,

@@ -7,10 +7,10 @@ import numpy as np
 
 from proglock.arrays import Floats, Integers
 from proglock.errors import InputError
-from proglock.score.defaults import default_mtry, default_sample_fraction
 from proglock.score.growing import Growth, fit_tree, grow, plain_tree
 from proglock.score.kernel import Singles
-from proglock.score.learners.task import Fit, Task
+from proglock.score.learners.task import Task, Trained
+from proglock.score.registry import default_mtry, default_sample_fraction
 from proglock.score.terms import Score, Term
 from proglock.score.trees import Tree, Trees
 
@@ -22,7 +22,7 @@ def check(task: Task) -> None:
     forest_growth(task)
 
 
-def fit(task: Task) -> Fit:
+def fit(task: Task) -> Trained:
     growth = forest_growth(task)
     return bag(task, growth, lambda rows, stream: plain_tree(fit_tree(task.x, task.residual, rows, growth, stream)))
 
@@ -46,7 +46,7 @@ def forest_growth(task: Task) -> Growth:
     )
 
 
-def bag(task: Task, growth: Growth, fit_one: Callable[[Integers, np.random.RandomState], Tree]) -> Fit:
+def bag(task: Task, growth: Growth, fit_one: Callable[[Integers, np.random.RandomState], Tree]) -> Trained:
     """The mean of trees fitted to random draws; a subject's held-out score uses the trees that did not draw it."""
     subjects, columns = task.x.shape
     trees: list[Tree] = []
@@ -72,7 +72,7 @@ def bag(task: Task, growth: Growth, fit_one: Callable[[Integers, np.random.Rando
     def held_out(x: Singles, rows: Integers) -> Floats:
         return forest.mean_of(x, out_of_bag[:, rows])
 
-    return Fit(
+    return Trained(
         Score((Term(forest, divisor=len(forest)),), columns),
         held_out if task.diagnostics else None,
         "out-of-bag",

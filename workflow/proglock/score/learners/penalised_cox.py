@@ -4,7 +4,7 @@ import numpy as np
 
 from proglock.arrays import Flags, Floats, Integers
 from proglock.inference.survival import kaplan_meier
-from proglock.score.splines import Curve
+from proglock.score.splines import Spline
 
 ITERATIONS = 25
 MAX_HALVINGS = 20
@@ -14,7 +14,7 @@ START_VARIANCE = 0.2**2
 START_WEIGHT = 0.1
 
 
-class RiskSets:
+class CoxRiskSets:
     """Breslow's partial likelihood as a function of the linear predictor η."""
 
     def __init__(self, time: Floats, event: Flags) -> None:
@@ -42,7 +42,7 @@ class RiskSets:
         return design.T @ (self.event - expected), weighted.T @ weighted - means.T @ means
 
 
-def fit_cox(design: Floats, risk_sets: RiskSets, group: Integers, family: Integers, pooling: float) -> Floats:
+def fit_cox(design: Floats, risk_sets: CoxRiskSets, group: Integers, family: Integers, pooling: float) -> Floats:
     """Maximise ℓ(β) − ½ Σ β²/τ², updating τ² after each Newton step by MacKay's rule.
 
     With e = 1 − Var(β)/τ² a coefficient's effective degrees of freedom, a family of columns has τ_f² = Σβ²/Σe, and
@@ -59,7 +59,7 @@ def fit_cox(design: Floats, risk_sets: RiskSets, group: Integers, family: Intege
     return beta
 
 
-def expected_residual(eta: Floats, time: Floats, risk_sets: RiskSets) -> Curve:
+def expected_residual(eta: Floats, time: Floats, risk_sets: CoxRiskSets) -> Spline:
     """E[M | η] = Σ_t G(t−) S(t− | η) (h(t | η) − d(t)/Y(t)), which puts the Cox model on the residuals' scale.
 
     G is the Kaplan-Meier curve of censoring, h = 1 − exp(−exp(η) dH) with Breslow's H, and S = Π (1 − h).
@@ -69,10 +69,10 @@ def expected_residual(eta: Floats, time: Floats, risk_sets: RiskSets) -> Curve:
     followed = kaplan_meier(time, ~risk_sets.event).at(np.nextafter(risk_sets.times, -np.inf))
     at_risk = followed * np.exp(hazard - np.cumsum(hazard, axis=1))
     pooled = risk_sets.deaths / risk_sets.sums(np.ones(len(eta)))
-    return Curve(knots, (at_risk * (-np.expm1(-hazard) - pooled)).sum(axis=1))
+    return Spline(knots, (at_risk * (-np.expm1(-hazard) - pooled)).sum(axis=1))
 
 
-def _ascend(design: Floats, risk_sets: RiskSets, variance: Floats, beta: Floats, step: Floats) -> Floats:
+def _ascend(design: Floats, risk_sets: CoxRiskSets, variance: Floats, beta: Floats, step: Floats) -> Floats:
     def objective(candidate: Floats) -> float:
         return risk_sets.log_likelihood(design @ candidate) - float((candidate**2 / variance).sum()) / 2
 

@@ -7,7 +7,7 @@ from scipy.linalg import eigh
 from scipy.special import ndtr, ndtri
 
 from proglock.arrays import Floats
-from proglock.score.splines import Curve
+from proglock.score.splines import Spline
 
 # Even steps in the normal score, so that a skewed laboratory value needs no transformation.
 KNOT_QUANTILES = ndtr(np.linspace(-2.5, 2.5, 15))
@@ -18,8 +18,8 @@ MAX_LEVELS = 12
 class Basis(NamedTuple):
     """A trend and bends, each with mean 0 and variance 1 in the data; `scales` are the bends' relative prior SDs."""
 
-    trend: Curve
-    bends: list[Curve]
+    trend: Spline
+    bends: list[Spline]
     scales: Floats
 
 
@@ -37,8 +37,8 @@ def spline_basis(values: Floats, *, is_category: bool) -> Basis | None:
         return None
     ordered = np.sort(values)
     z = ndtri((ordered.searchsorted(knots, "left") + ordered.searchsorted(knots, "right")) / (2 * values.size))
-    hats = np.column_stack([Curve(knots, unit)(values) for unit in np.eye(knots.size)])
-    trend = Curve(knots, (z - (hats @ z).mean()) / (hats @ z).std())
+    hats = np.column_stack([Spline(knots, unit)(values) for unit in np.eye(knots.size)])
+    trend = Spline(knots, (z - (hats @ z).mean()) / (hats @ z).std())
     if knots.size == 2:
         return Basis(trend, [], np.empty(0))
     slopes = np.diff(np.eye(knots.size), axis=0) / np.diff(z)[:, None]
@@ -47,4 +47,4 @@ def spline_basis(values: Floats, *, is_category: bool) -> Basis | None:
     # The first two solutions are the constant and the trend, which have no roughness.
     kept = range(2, knots.size if each_level_free else min(knots.size, 2 + BENDS_OF_NUMBER))
     scales = np.ones(len(kept)) if each_level_free else roughness[kept] ** -0.5
-    return Basis(trend, [Curve(knots, heights[:, k]) for k in kept], scales / np.linalg.norm(scales))
+    return Basis(trend, [Spline(knots, heights[:, k]) for k in kept], scales / np.linalg.norm(scales))

@@ -10,10 +10,10 @@ import numpy as np
 from proglock.arrays import Floats
 from proglock.score.learners.blas import one_blas_thread
 from proglock.score.learners.folds import subset
-from proglock.score.learners.penalised_cox import RiskSets, expected_residual, fit_cox
+from proglock.score.learners.penalised_cox import CoxRiskSets, expected_residual, fit_cox
 from proglock.score.learners.spline_basis import Basis, spline_basis
 from proglock.score.learners.task import Task
-from proglock.score.splines import Curve, Product, Splines
+from proglock.score.splines import Product, Spline, Splines
 from proglock.score.terms import Score, Term
 
 MAX_ROWS = 20_000
@@ -29,7 +29,7 @@ class Family(IntEnum):
     INTERACTION = 2
 
 
-class Column(NamedTuple):
+class BasisColumn(NamedTuple):
     """One column of the design: scale × the product of curves."""
 
     product: Product
@@ -66,7 +66,7 @@ def _fit(task: Task, *, interactions: bool) -> Score:
         if not bases or not task.event.any():
             return Score((), task.x.shape[1])
         columns = [column for feature, basis in bases.items() for column in _main_effects(feature, basis)]
-        risk_sets = RiskSets(task.time, task.event)
+        risk_sets = CoxRiskSets(task.time, task.event)
         design, beta = _regress(task, columns, risk_sets, OWN_PENALTY if interactions else COMMON_PENALTY)
         if interactions:
             strength = {j: float((design @ (beta * [c.features == (j,) for c in columns])).var()) for j in bases}
@@ -88,28 +88,28 @@ def _strongest_bases(task: Task) -> dict[int, Basis]:
     return {feature: bases[feature] for feature in sorted(sorted(bases, key=lambda j: -explained[j])[:MAX_PREDICTORS])}
 
 
-def _main_effects(feature: int, basis: Basis) -> list[Column]:
-    bends = [Column(((feature, bend),), s, Family.BEND) for bend, s in zip(basis.bends, basis.scales, strict=True)]
-    return [Column(((feature, basis.trend),), 1.0, Family.TREND), *bends]
+def _main_effects(feature: int, basis: Basis) -> list[BasisColumn]:
+    bends = [BasisColumn(((feature, bend),), s, Family.BEND) for bend, s in zip(basis.bends, basis.scales, strict=True)]
+    return [BasisColumn(((feature, basis.trend),), 1.0, Family.TREND), *bends]
 
 
-def _interactions(pair: Sequence[int], bases: dict[int, Basis]) -> list[Column]:
+def _interactions(pair: Sequence[int], bases: dict[int, Basis]) -> list[BasisColumn]:
     first, second = ([(j, curve) for curve in [bases[j].trend, *bases[j].bends[:1]]] for j in pair)
-    return [Column(product, 0.5, Family.INTERACTION) for product in itertools.product(first, second)]
+    return [BasisColumn(product, 0.5, Family.INTERACTION) for product in itertools.product(first, second)]
 
 
-def _regress(task: Task, columns: list[Column], risk_sets: RiskSets, pooling: float) -> tuple[Floats, Floats]:
+def _regress(task: Task, columns: list[BasisColumn], risk_sets: CoxRiskSets, pooling: float) -> tuple[Floats, Floats]:
     design = np.column_stack([column.scale * Splines((column.product,)).total(task.x) for column in columns])
     groups: dict[tuple[Family, tuple[int, ...]], int] = {}
     group = np.array([groups.setdefault((column.family, column.features), len(groups)) for column in columns])
     return design, fit_cox(design, risk_sets, group, np.array([column.family for column in columns]), pooling)
 
 
-def _collect(columns: list[Column], beta: Floats) -> tuple[Product, ...]:
+def _collect(columns: list[BasisColumn], beta: Floats) -> tuple[Product, ...]:
     """Fold each coefficient into its first curve, and add up the curves that multiply the same thing."""
-    sums: dict[tuple[int, Product], Curve] = {}
+    sums: dict[tuple[int, Product], Spline] = {}
     for column, coefficient in zip(columns, beta, strict=True):
         (feature, curve), rest = column.product[0], column.product[1:]
         so_far = sums[feature, rest].heights if (feature, rest) in sums else 0.0
-        sums[feature, rest] = Curve(curve.knots, so_far + coefficient * column.scale * curve.heights)
+        sums[feature, rest] = Spline(curve.knots, so_far + coefficient * column.scale * curve.heights)
     return tuple(((feature, curve), *rest) for (feature, rest), curve in sums.items())

@@ -11,7 +11,7 @@ from proglock.score.learners import forest, spline_cox
 from proglock.score.learners.blas import one_blas_thread
 from proglock.score.learners.boosting import boosting
 from proglock.score.learners.folds import across_folds, assign_folds, subset
-from proglock.score.learners.task import Fit, Task
+from proglock.score.learners.task import Task, Trained
 from proglock.score.terms import Score
 
 LIBRARY: dict[str, Callable[[Task], Score]] = {
@@ -29,7 +29,7 @@ def check(task: Task) -> None:
     forest.check(task)
 
 
-def fit(task: Task) -> Fit:
+def fit(task: Task) -> Trained:
     count = task.settings["folds"]
     folds = assign_folds(task, count)
     mtry = forest.forest_growth(task).mtry
@@ -45,7 +45,7 @@ def fit(task: Task) -> Fit:
     score = blend([learn(replace(task, diagnostics=False)) for learn in LIBRARY.values()], weights)
     # A fold's own outcomes choose neither the members nor the weights that score it.
     models = [blend(members[k], stack(predictions[folds != k], task.residual[folds != k])) for k in range(count)]
-    return Fit(
+    return Trained(
         score,
         across_folds(folds, models),
         f"{count}-fold cross-validation",

@@ -9,9 +9,9 @@ from proglock.arrays import Integers
 from proglock.errors import InputError
 from proglock.inference.survival import median_follow_up
 from proglock.score.growing import Growth, plain_tree
-from proglock.score.learners.extras import library_of
 from proglock.score.learners.forest import bag, forest_growth
-from proglock.score.learners.task import Fit, Task
+from proglock.score.learners.task import Task, Trained
+from proglock.score.registry import library_of
 from proglock.score.trees import Tree
 
 # A log-rank tree costs time and memory in proportion to the square of its subjects.
@@ -20,12 +20,12 @@ MIN_LEAF_SIZE = 3
 
 
 def check(task: Task) -> None:
-    library_of("survival_forest")
+    library_of(__name__)
     _survival_time(task)
     forest_growth(task)
 
 
-def fit(task: Task) -> Fit:
+def fit(task: Task) -> Trained:
     """Ŝ(t | x) = the mean over trees of the Kaplan-Meier estimate at t in x's leaf."""
     at, notes = _survival_time(task)
     growth = forest_growth(task)
@@ -54,7 +54,7 @@ def fit_survival_tree(task: Task, rows: Integers, growth: Growth, stream: np.ran
     outcome = np.empty(rows.size, dtype=[("event", np.bool_), ("time", np.float64)])
     outcome["event"], outcome["time"] = task.event[rows], task.time[rows]
     options = {"min_samples_leaf": MIN_LEAF_SIZE, "random_state": stream, **growth.tree_options()}
-    return library_of("survival_forest").SurvivalTree(**options).fit(task.x[rows], outcome)
+    return library_of(__name__).SurvivalTree(**options).fit(task.x[rows], outcome)
 
 
 def _survival_time(task: Task) -> tuple[float, list[str]]:

@@ -31,7 +31,7 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Fit:
+class Trained:
     score: Score
     held_out: HeldOut | None
     rho_method: str

@@ -1,0 +1,1 @@
+"""A plan and cohorts in, typed results out."""

@@ -1,0 +1,56 @@
+"""`check`."""
+
+from pathlib import Path
+
+import click
+
+from proglock.cli.options import study_argument
+
+_READ_BEFORE_FREEZE = (
+    "This check read the trial's arms and outcomes before any freeze, and the trail does not record that. "
+    "If the trial is unblinded, run `proglock freeze` before you work with its data."
+)
+
+
+@click.command()
+@study_argument
+def check(study: Path) -> None:
+    """Validate the study file and the data; change nothing."""
+    from proglock.study.loading import load_plan
+
+    plan = load_plan(study)
+
+    from proglock.analysis.cautions import plan_cautions
+    from proglock.audit import guard
+    from proglock.audit.trail import read_trail
+    from proglock.cli.terminal import warn
+    from proglock.pipeline.cohorts import ValidatedCohorts
+    from proglock.study.columns import ARM
+    from proglock.study.design_section import design_of, design_problems
+
+    with_trial = any((study / path).exists() for path in plan.trial.files)
+    external, trial = ValidatedCohorts(study).check(plan, with_trial)
+    entries = read_trail(study).entries
+    frozen = guard.current_lock(study, entries) is not None
+    if external and not frozen:
+        from proglock.pipeline.steps.freeze import require_trainable
+
+        require_trainable(plan, external.frame)
+    click.echo("study.yaml is valid.")
+    for name, cohort in (("External data", external), ("Trial data", trial)):
+        if cohort:
+            click.echo(f"{name} are valid:")
+            for step in cohort.record.flow:
+                click.echo(f"  {step['count']:>9,}  {step['text']}")
+            for reading in cohort.record.readings:
+                click.echo(f"  Note: {reading}")
+            warn(cohort.record.warnings)
+    if not with_trial:
+        warn([f"{plan.trial.file} does not exist, so no trial data were checked. `freeze` needs none; `run` does."])
+    elif not frozen:
+        warn([_READ_BEFORE_FREEZE])
+    if design := design_of(plan):
+        warn(design_problems(design))
+    warn(plan_cautions(plan, {str(arm): n for arm, n in trial.frame[ARM].value_counts().items()} if trial else None))
+    if lock := guard.require_unchanged(study, plan, entries):
+        click.echo(f"The plan, the model and the external data are as frozen: {lock.freeze_sha256}")

@@ -1,0 +1,33 @@
+"""`init`."""
+
+from pathlib import Path
+
+import click
+
+from proglock import assets
+from proglock.cli.options import existing_file, study_argument
+
+
+@click.command()
+@study_argument
+@click.option(
+    "--example", type=click.Choice(sorted(p.name for p in assets.EXAMPLES.iterdir())), help="Copy an example."
+)
+@click.option("--external", type=existing_file, help="The historical data.")
+@click.option("--trial", type=existing_file, help="The trial's data, such as ADTTE, if they exist yet.")
+@click.option(
+    "--subjects", type=existing_file, help="The trial's ADSL or the like; without --trial, the historical one."
+)
+def init(study: Path, example: str | None, external: Path | None, trial: Path | None, subjects: Path | None) -> None:
+    """Start a study from an example, or draft one from your files."""
+    from proglock.data.draft import new_folder
+
+    if example and not (external or trial or subjects):
+        new_folder.copy_example(example, study)
+        click.echo(f"Copied the example {example} to {study}. Next: proglock run {study}")
+    elif external and not example:
+        new_folder.draft_from_files(study, external, trial, subjects)
+        click.echo(f"Drafted {study / 'study.yaml'} and copied your files to {study / 'data'}.")
+        click.echo(f"Read the draft, replace each FILL_IN, then run: proglock check {study}")
+    else:
+        raise click.UsageError("Give either --example NAME, or --external FILE [--trial FILE] [--subjects FILE].")

@@ -1,0 +1,1 @@
+"""What makes a cohort unfit for analysis, or worth a warning."""

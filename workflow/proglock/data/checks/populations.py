@@ -1,0 +1,78 @@
+"""The trial beside the external data. Outcomes are only ever pooled over the arms."""
+
+import numpy as np
+import pandas as pd
+
+from proglock.arrays import Floats
+from proglock.data.cohort import Record
+from proglock.data.readers.table import listed
+from proglock.errors import counted
+from proglock.study.columns import EVENT, ID, TIME
+from proglock.study.plan import Plan
+
+# Pounds are 2.2 times kilograms, and weeks 7 times days. A smaller ratio counts only where the values hardly overlap.
+_SURE_RATIO, _RATIO_IF_APART = 5, 1.7
+
+
+def compare(trial: pd.DataFrame, external: pd.DataFrame, plan: Plan, record: Record) -> None:
+    record.warnings.extend(unit_warnings(trial, "the trial", external, "the external data", plan))
+    outside = []
+    for name in plan.model.predictors:
+        if plan.covariates[name].levels is None:
+            low, high = external[name].min(), external[name].max()
+            if count := int(((trial[name] < low) | (trial[name] > high)).sum()):
+                outside.append(f"{name} ({counted(count, 'subject')} outside {low:.6g} to {high:.6g})")
+            continue
+        taught = external[name].value_counts()
+        for level, count in trial[name].value_counts(sort=False).items():
+            if count and not taught[str(level)]:
+                record.warnings.append(
+                    f"{name} is {level} for {counted(count, 'trial subject')} and for no external subject, so it is "
+                    "scored as the nearest level, in the declared order, that the external data hold."
+                )
+    if outside:
+        record.warnings.append(
+            f"Trial values lie outside the range that the model was trained on: {'; '.join(outside)}. "
+            "The score may predict less well for these subjects; the test stays valid."
+        )
+    _warn_of_twins(trial, external, plan, record)
+
+
+def unit_warnings(first: pd.DataFrame, name: str, second: pd.DataFrame, other: str, plan: Plan) -> list[str]:
+    warnings = []
+    numbers = [c for c, covariate in plan.covariates.items() if covariate.levels is None and c in first and c in second]
+    for column in (TIME, *numbers):
+        ours, theirs = _magnitudes(first[column]), _magnitudes(second[column])
+        if ours is None or theirs is None:
+            continue
+        ratio = max(ours[1] / theirs[1], theirs[1] / ours[1])
+        apart = column != TIME and (ours[0] > theirs[2] or theirs[0] > ours[2])
+        if ratio >= (_RATIO_IF_APART if apart else _SURE_RATIO):
+            what, key = ("Follow-up time", "time_factor") if column == TIME else (column, "factor")
+            warnings.append(
+                f"{what} is typically {ours[1]:.4g} in {name} and {theirs[1]:.4g} in {other}, so the units are "
+                f"probably different. If they are, convert one side with `{key}` in study.yaml."
+            )
+    return warnings
+
+
+def _magnitudes(column: "pd.Series[float]") -> Floats | None:
+    """The quartiles of the absolute values. Zeros say nothing about a unit."""
+    sizes = np.abs(column.to_numpy(np.float64))
+    sizes = sizes[sizes > 1e-100]
+    return np.quantile(sizes, [0.25, 0.5, 0.75]) if len(sizes) >= 5 else None
+
+
+def _warn_of_twins(trial: pd.DataFrame, external: pd.DataFrame, plan: Plan, record: Record) -> None:
+    """Subjects who are in both data sets under different identifiers."""
+    columns = [TIME, EVENT, *plan.model.predictors]
+    ours, theirs = (pd.util.hash_pandas_object(frame[columns], index=False) for frame in (trial, external))
+    # Where subjects of one data set often look alike, so will those of two.
+    if max(ours.duplicated().mean(), theirs.duplicated().mean()) > 0.01:
+        return
+    twins = trial[ID][ours.isin(theirs)]
+    if len(twins) >= max(5, 0.1 * min(len(trial), len(external))):
+        record.warnings.append(
+            f"{len(twins):,} trial subjects have the same time, status and predictors as an external subject: "
+            f"{listed(twins.iloc[:5])} and others. If they are the same people, remove them from the external data."
+        )

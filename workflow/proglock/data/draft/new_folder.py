@@ -1,0 +1,53 @@
+"""Lay out a new study folder. Nothing that is already there is overwritten."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from pathlib import Path
+
+from proglock import assets
+from proglock.errors import InputError
+from proglock.files import copy, file_sha256, files_under, write_text
+from proglock.study import paths
+
+
+def copy_example(name: str, folder: Path) -> None:
+    example = assets.EXAMPLES / name
+    _require_new(folder)
+    _copy_data(folder, {example / path: path for path in files_under(example, "data")})
+    copy(example / paths.STUDY_FILE, folder / paths.STUDY_FILE)
+
+
+def draft_from_files(folder: Path, external: Path, trial: Path | None, subjects: Path | None) -> None:
+    from proglock.data.draft.drafting import draft_study
+
+    _require_new(folder)
+    locations: dict[Path, str] = {}
+    for role, file in (("external", external), ("trial", trial), ("subjects", subjects)):
+        if file and file not in locations:
+            name = unicodedata.normalize("NFC", re.sub(r"[{}\\\x00-\x1f]", "_", file.name)).strip()
+            taken = f"data/{name}".casefold() in map(str.casefold, locations.values())
+            locations[file] = f"data/{role}-{name}" if taken else f"data/{name}"
+    draft = draft_study(_study_id(folder), external, trial, subjects, locations)
+    _copy_data(folder, locations)
+    write_text(folder / paths.STUDY_FILE, draft)
+
+
+def _require_new(folder: Path) -> None:
+    for existing in (paths.STUDY_FILE, paths.TRAIL):
+        if (folder / existing).exists():
+            raise InputError(f"{folder / existing} exists already. Choose another folder.")
+
+
+def _copy_data(folder: Path, locations: Mapping[Path, str]) -> None:
+    for source, location in locations.items():
+        if file_sha256(folder / location) not in (None, file_sha256(source)):
+            raise InputError(f"{folder / location} exists already, with other content. Choose another folder.")
+    for source, location in locations.items():
+        if not (folder / location).exists():
+            copy(source, folder / location)
+
+
+def _study_id(folder: Path) -> str:
+    letters = unicodedata.normalize("NFKD", folder.resolve().name).encode("ascii", "ignore").decode()
+    return "-".join(re.findall(r"[a-z0-9]+", letters.lower()))[:40] or "study"

@@ -1,0 +1,88 @@
+"""Choose a file's reader by its first bytes, since names mislead."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from proglock.data.readers import grid, limits
+from proglock.data.readers.dataset_json import read_dataset_json
+from proglock.data.readers.delimited import read_delimited
+from proglock.data.readers.table import FileTable, Request
+from proglock.errors import InputError
+
+Reader = Callable[[Path, Request], FileTable]
+
+_SAS7BDAT = bytes(12) + bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook, or one with a password. Save it as XLSX without a password",
+    b"**COMPRESSED**": "a SAS CPORT file, which only SAS reads. Export it with the XPORT engine",
+    b"\x1f\x8b": "compressed, or an R data file. Unpack it, or export it as CSV",
+    b"\x78\x9c": "compressed. Unpack it",
+    b"\x78\xda": "compressed. Unpack it",
+    b"$FL2": "an SPSS file. Export it as CSV",
+    b"<stata_dta>": "a Stata file. Export it as CSV",
+    b"%PDF": "a PDF document. Export the table as CSV",
+    b"<?xml": "XML. Export the table as XLSX or CSV",
+    b"version https://git-lfs": "a Git LFS pointer. Fetch the file with `git lfs pull`",
+}
+_BINARY_SUFFIXES = (".xpt", ".sas7bdat", ".parquet", ".xlsx")
+
+
+def read(path: Path, request: Request) -> FileTable:
+    place = request.place
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{place} is not a file. Name one file in study.yaml.")
+        limits.check_size(place, path.stat().st_size, limits.MAX_BYTES)
+        with path.open("rb") as file:
+            start = file.read(256)
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{place} does not exist. Put the file there, or correct its path in study.yaml.") from None
+    except OSError as error:
+        raise InputError(f"{place} cannot be read: {error.strerror}. Close it in other programs.") from None
+    if not start:
+        raise grid.no_table(place)
+    table = _read_as(*_format(start, path.suffix.lower(), place), path, request)
+    if table.columns and not table.row_count:
+        raise InputError(f"{place} has a header but no rows. Export it again, with its subjects.")
+    return table
+
+
+def _format(start: bytes, suffix: str, place: str) -> tuple[str | None, Reader]:
+    """The format's name and reader. A library is imported only for a file that needs it."""
+    if start.startswith((b"HEADER RECORD*******LIB", _SAS7BDAT)):
+        from proglock.data.readers.sas import read_sas7bdat, read_transport
+
+        return ("SAS transport", read_transport) if start.startswith(b"H") else ("sas7bdat", read_sas7bdat)
+    if start.startswith(b"PAR1") and (suffix == ".parquet" or not start[4:5].isalnum()):
+        from proglock.data.readers.parquet import read_parquet
+
+        return "Parquet", read_parquet
+    if start.startswith(b"PK\x03\x04"):
+        from proglock.data.readers.workbook import read_workbook
+
+        return "XLSX", read_workbook
+    for mark, what in _OTHER_FORMATS.items():
+        if start.startswith(mark):
+            raise InputError(f"{place} is {what}.")
+    if suffix in _BINARY_SUFFIXES:
+        raise InputError(f"{place} is not what {suffix} says, or is damaged. Export it again, or correct its ending.")
+    significant = start.translate(None, b"\xef\xbb\xbf\xfe\xff\0 \t\r\n")
+    if suffix in (".json", ".ndjson", ".jsonl") or significant.startswith((b'{"', b'[{"')):
+        return "Dataset-JSON", read_dataset_json
+    return None, read_delimited
+
+
+def _read_as(name: str | None, reader: Reader, path: Path, request: Request) -> FileTable:
+    try:
+        return reader(path, request)
+    except InputError:
+        raise
+    except MemoryError:
+        raise InputError(f"{request.place} does not fit in memory. Export only the rows and columns in use.") from None
+    except Exception as error:
+        if name is None:
+            raise
+        # The parsing libraries raise almost any type of error on a damaged file.
+        raise InputError(
+            f"{request.place} cannot be read as {name}; it is cut short or damaged. Copy or export it again."
+        ) from error

@@ -1,0 +1,63 @@
+"""Parquet."""
+
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from proglock.arrays import Integers
+from proglock.data.readers import limits
+from proglock.data.readers.table import LARGEST_EXACT_INTEGER, Cells, FileTable, Request, as_text, header_text
+from proglock.data.readers.typed_cells import row_numbers
+from proglock.errors import InputError
+
+
+def read_parquet(path: Path, request: Request) -> FileTable:
+    place = request.place
+    with path.open("rb") as file:
+        described = pq.ParquetFile(file)
+        schema, metadata = described.schema_arrow, described.metadata
+        headers = list(map(header_text, schema.names))
+        # A list or a structure in a cell is nothing that a study can use.
+        fields = [schema.field(i) for i in request.positions(headers) if not pa.types.is_nested(schema.field(i).type)]
+        names = list(dict.fromkeys(field.name for field in fields))
+        groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
+        limits.check_shape(place, sum(group.num_rows for group in groups), len(headers), len(fields))
+        chunks = (group.column(i) for group in groups for i in range(group.num_columns))
+        size = sum(chunk.total_uncompressed_size for chunk in chunks if chunk.path_in_schema in names)
+        limits.check_size(place, size, limits.MAX_BYTES, "is, once decompressed,")
+        # Texts stay in their dictionaries until their size is known.
+        reader = pq.ParquetFile(file, read_dictionary=names, page_checksum_verification=True, pre_buffer=False)
+        data = reader.read(names, use_threads=False)
+    if data.num_rows != metadata.num_rows:
+        raise InputError(f"{place} declares {metadata.num_rows:,} rows and holds {data.num_rows:,}. Export it again.")
+    data.validate(full=True)
+    rows = row_numbers(data.num_rows)
+    return FileTable(
+        place, headers, [_cells(f, column, rows, place) for f, column in zip(data.schema, data.columns, strict=True)]
+    )
+
+
+def _cells(field: pa.Field, column: pa.ChunkedArray, rows: Integers, place: str) -> Cells:
+    header = header_text(field.name)
+    label = header_text((field.metadata or {}).get(b"label", b"").decode("utf-8", "replace"))
+    if pa.types.is_dictionary(column.type):
+        if not pa.types.is_primitive(column.type.value_type):
+            lengths = (pc.binary_length(chunk.dictionary).take(chunk.indices) for chunk in column.chunks)
+            size = sum(pc.sum(length).as_py() or 0 for length in lengths)
+            limits.check_size(place, size, limits.MAX_TEXT_BYTES, "has a column whose text is")
+        column = column.cast(column.type.value_type)
+    kind = column.type
+    if pa.types.is_float32(kind) or pa.types.is_decimal(kind):
+        # Through its shortest spelling, so that a single-precision 0.1 is the 0.1 of every other format.
+        column = column.cast(pa.string()).cast(pa.float64())
+    elif pa.types.is_integer(kind):
+        if all(abs(bound or 0) <= LARGEST_EXACT_INTEGER for bound in pc.min_max(column).as_py().values()):
+            column = column.cast(pa.float64())
+    elif pa.types.is_duration(kind):
+        # Its count would pass for a number, in a unit that the user never chose.
+        column = pc.binary_join_element_wise(column.cast(pa.int64()).cast(pa.string()), kind.unit, " ")
+    if pa.types.is_floating(column.type):
+        return Cells(place, header, rows, column.cast(pa.float64()).to_numpy(), None, label)
+    return Cells(place, header, rows, None, as_text(column), label)

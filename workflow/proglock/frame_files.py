@@ -1,0 +1,26 @@
+"""Data frames between steps, as Parquet: it keeps types, levels and every bit."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from proglock.arrays import Floats
+from proglock.files import atomic, read_csv
+
+
+def write_frame(path: Path, frame: pd.DataFrame) -> None:
+    with atomic(path) as file:
+        frame.to_parquet(file, index=False)
+
+
+def read_frame(path: Path) -> pd.DataFrame:
+    with path.open("rb") as file:
+        return pd.read_parquet(file)
+
+
+def read_scores(path: Path, subjects: Iterable[str]) -> Floats:
+    """The scores of these subjects in a scores.csv, matched by identifier."""
+    by_subject = {row["id"]: float(row["score"]) for row in read_csv(path)}
+    return np.array([by_subject[subject] for subject in subjects])

@@ -1,0 +1,45 @@
+"""Every table and figure of a report, once and in order. The report, RTF files, define.xml and guide all read this."""
+
+from proglock.outputs import dictionary
+from proglock.outputs.certificate.model_card import importance_table
+from proglock.outputs.displays import FigureOutput, Output, TableOutput
+from proglock.outputs.report import (
+    data_tables,
+    descriptive_tables,
+    figures,
+    record_tables,
+    result_tables,
+    workflow_graph,
+)
+
+# Each section may begin with the text of reports/sections/<key>.html.j2.
+SECTIONS = {
+    "methods": "Estimand and methods",
+    "results": "Results",
+    "subjects": "Subjects",
+    "missing": "Missing data",
+    "model": "The prognostic score",
+    "dictionary": "Data dictionary",
+    "record": "Traceability",
+    "readings": "Warnings and readings",
+}
+_TRIAL, _BOTH = ("ADSL", "ADTTE"), ("ADSL", "ADTTE", "ADEXT")
+
+CATALOGUE: list[Output] = [
+    TableOutput("hazard-ratio", "results", result_tables.hazard_ratio_tables, _TRIAL),
+    FigureOutput("forest", "results", figures.forest_figure, _TRIAL),
+    FigureOutput("kaplan-meier", "results", figures.arms_figure, _TRIAL),
+    TableOutput("flow", "subjects", data_tables.flow_table, _BOTH),
+    TableOutput("follow-up", "subjects", descriptive_tables.follow_up_table, _BOTH),
+    TableOutput("baseline", "subjects", descriptive_tables.baseline_table, ("ADSL",), by_endpoint=False),
+    TableOutput("missing", "missing", data_tables.missing_table, ("ADSL", "ADEXT"), by_endpoint=False),
+    TableOutput("imputed", "missing", data_tables.imputed_table, submitted=False, by_endpoint=False),
+    TableOutput("importance", "model", lambda found: importance_table(found.plan, found.card), submitted=False),
+    FigureOutput("score", "model", figures.score_figure, _TRIAL),
+    TableOutput("population", "model", descriptive_tables.population_table, ("ADSL", "ADEXT"), by_endpoint=False),
+    TableOutput("variables", "dictionary", dictionary.variable_table, submitted=False, ruled=True),
+    TableOutput("results", "dictionary", dictionary.result_table, submitted=False),
+    TableOutput("record", "record", record_tables.record_tables, submitted=False, by_endpoint=False),
+    FigureOutput("workflow", "record", workflow_graph.workflow_figure, submitted=False, by_endpoint=False),
+    TableOutput("software", "record", record_tables.software_table, submitted=False, by_endpoint=False),
+]

@@ -1,0 +1,1 @@
+"""The freeze certificate, and what every document says about the freeze."""

@@ -1,0 +1,209 @@
+"""The tables of the design report, from design.json and learners.json."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from proglock.formatting import fixed, percent, plain, series
+from proglock.outputs.table import Row, Table
+from proglock.study.columns import SCORE
+from proglock.study.meaning import Document
+from proglock.study.plan import Plan
+
+NONE = "–"
+
+
+@dataclass(frozen=True)
+class DesignTables:
+    plan: Plan
+    design: Document
+
+    @property
+    def context(self) -> str:
+        given = self.design["assumptions"]
+        return (
+            f"Study {self.plan.study_id}. Endpoint: {self.plan.endpoint.name}. "
+            f"Hazard ratio {plain(given['hazard_ratio'])}; "
+            f"one-sided α = {plain(self.plan.alpha)}; {plain(100 * given['allocation'], 3)}% of subjects on treatment."
+        )
+
+    @property
+    def cohort(self) -> str:
+        external = self.design["external"]
+        within = f" Within strata of {series(external['strata'])}." if external["strata"] else ""
+        return (
+            f"Study {self.plan.study_id}. Endpoint: {self.plan.endpoint.name}. "
+            f"External cohort: {external['subjects']:,} "
+            f"subjects, {external['events']:,} events.{within}"
+        )
+
+    def time(self, value: float) -> str:
+        return plain(value, 3)
+
+    def sizes(self) -> Table:
+        trials = self.design["trials"]
+        timed = self.design["duration"] is not None
+        names = {"unadjusted": "Unadjusted", "same_subjects": "Adjusted,\nsame subjects"}
+        names["same_duration"] = "Adjusted,\nsame duration" if timed else "Adjusted"
+        shown = {name: trials[key] for key, name in names.items() if trials[key]}
+
+        def row(name: str, cell: Callable[[Document], str], wanted: bool = True) -> list[Row]:
+            return [Row((name, *map(cell, shown.values())))] if wanted else []
+
+        rows = [
+            *row("Events", lambda trial: f"{trial['events']:,}"),
+            *row("Subjects", lambda trial: f"{trial['subjects']:,}"),
+            *row(f"Expected duration ({self.plan.unit})", lambda trial: self.time(trial["duration"]), timed),
+            *row("Subjects with an event", lambda trial: percent(trial["event_share"])),
+            *row("Planning ρ", lambda t: NONE if t is trials["unadjusted"] else fixed(t["looks"][-1]["rho_planning"])),
+            *row(
+                "Mean events, with early stopping",
+                lambda trial: fixed(trial["expected_events"], 0),
+                len(self.design["looks"]) > 1,
+            ),
+        ]
+        note = f"Each trial has {plain(100 * self.design['assumptions']['power'])}% power."
+        if len(shown) == 3:
+            planned = "subjects" if self.design["assumptions"]["subjects"] else "duration"
+            note += (
+                " The saving can be taken as time or as subjects, not as both; the rest of this report describes the "
+                f"trial with the same {planned}."
+            )
+        return self._table("Size of the trial", ("", *shown), rows, note)
+
+    def looks(self) -> Table:
+        timed, unadjusted = self.design["duration"] is not None, self.design["trials"]["unadjusted"]
+        looks, rows = self.design["looks"], []
+        for i, look in enumerate(looks):
+            cells = (
+                "Final" if look is looks[-1] else str(i + 1),
+                percent(look["information_fraction"]),
+                f"{look['events']:,}",
+                f"{unadjusted['looks'][i]['events']:,}" if unadjusted else NONE,
+                fixed(look["rho_planning"]),
+                *((self.time(look["time"]), f"{look['enrolled']:,}") if timed else ()),
+                fixed(look["boundary"], 4),
+                fixed(look["alpha_spent"], 5) if look["alpha_spent"] >= 1e-5 else "<0.00001",
+                percent(look["power"]),
+            )
+            rows.append(Row(cells))
+        timing = (f"Time\n({self.plan.unit})", "Enrolled") if timed else ()
+        header = ("Look", "Information", "Events,\nadjusted", "Events,\nunadjusted", "Planning\nρ", *timing)
+        note = (
+            "Stop for efficacy where the log-rank statistic passes the boundary in the direction of the effect. "
+            "α spent and power are cumulative. There is no futility boundary."
+        )
+        return self._table("Looks and boundaries", (*header, "Boundary\nz", "α spent", "Power"), rows, note)
+
+    def adjustments(self) -> Table:
+        rows = [
+            Row(
+                (
+                    _columns(self.plan, entry["adjust"]) + ("" if i else " (primary analysis)"),
+                    _with_interval(entry["rho_cv"], entry["rho_interval"]),
+                    percent(max(entry["rho_cv"], 0) ** 2),
+                    fixed(entry["rho_at_external_follow_up"]),
+                ),
+                "data" if i else "strong",
+            )
+            for i, entry in enumerate(self.design["adjustments"])
+        ]
+        header = ("Adjusted for", "ρ (95% interval)", "ρ²", "ρ at the cohort's\nown follow-up")
+        note = (
+            "Before the discount, at the follow-up of the final analysis, with the primary analysis's strata and "
+            "horizon. Covariates are weighted out of sample too, so one that adds nothing lowers ρ. The interval is "
+            "from resampling subjects with their scores held fixed."
+        )
+        return self._table("Cross-validated correlation", header, rows, note, self.cohort, widths=(50, 24, 8, 18))
+
+    def learners(self, learners: Sequence[Document]) -> Table:
+        rows = [
+            Row(
+                (
+                    entry["learner"] + ("" if i else " (planned)"),
+                    _with_interval(entry["rho_cv"], entry["rho_interval"]),
+                    f"{fixed(min(entry['rho_by_repeat']))} to {fixed(max(entry['rho_by_repeat']))}",
+                    _with_interval(entry["rho_cv"] - learners[0]["rho_cv"], entry["difference_interval"])
+                    if i
+                    else NONE,
+                ),
+                "data" if i else "strong",
+            )
+            for i, entry in enumerate(learners)
+        ]
+        header: tuple[str, ...] = ("Learner", "ρ (95% interval)", "Range over repeats", "Difference (95% interval)")
+        note = "Each learner's score alone, on the same folds. The others have their default settings."
+        if len(learners) == 1:
+            header, rows = header[:-1], [Row(rows[0].cells[:-1])]
+            note = "The score alone. A wide range calls for more repeats; design.compare adds other learners."
+        return self._table("Learners", header, rows, note, self.cohort, "compare_learners")
+
+    def power_at_events(self) -> Table:
+        names = {self.design["events_unadjusted"]: " (unadjusted design)", self.design["events_adjusted"]: " (planned)"}
+        entries = self.design["power_at_events"]
+        rows = [
+            Row(
+                (
+                    f"{entry['events']:,}{names.get(entry['events'], '')}",
+                    _or_none(fixed, entry["rho_planning"]),
+                    percent(entry["unadjusted"]),
+                    _or_none(percent, entry["adjusted"]),
+                )
+            )
+            for entry in entries
+        ]
+        given = self.design["assumptions"]["subjects"]
+        note = f"More events come from {'longer follow-up, which changes ρ' if given else 'more subjects'}."
+        if any(entry["adjusted"] is None for entry in entries):
+            note += f" {NONE}: the planned subjects are not expected to have so many events."
+        header = ("Events", "Planning ρ", "Power, unadjusted", "Power, adjusted")
+        return self._table("Power at fixed events", header, rows, note)
+
+    def power_if_lower(self) -> Table:
+        design, discount = self.design, self.design["assumptions"]["discount"]
+        keys = ["adjusted", *(["unadjusted"] if design["trials"]["unadjusted"] else [])]
+        rows = [
+            Row(
+                (
+                    f"{plain(100 * entry['share'])}%{' (planned)' if entry['share'] == discount else ''}",
+                    fixed(entry["rho"]),
+                    *(percent(entry[f"at_{key}_events"]) for key in keys),
+                ),
+                "strong" if entry["share"] == discount else "data",
+            )
+            for entry in reversed(design["power_if_rho_is_lower"])
+        ]
+        header = ("Share of the cross-validated ρ", "True ρ", *(f"At {design[f'events_{k}']:,} events" for k in keys))
+        note = "Power of the adjusted test. True ρ is at the planned end; the same share applies at every look."
+        return self._table("Power if ρ turns out lower", header, rows, note)
+
+    def _table(
+        self,
+        title: str,
+        header: tuple[str, ...],
+        rows: list[Row],
+        note: str,
+        context: str | None = None,
+        rule: str = "size_trial",
+        widths: tuple[int, ...] = (),
+    ) -> Table:
+        source = f"Source: {', '.join(self.plan.external_files)}. Program: proglock, rule {rule}."
+        align = "l" + "r" * (len(header) - 1)
+        return Table(title, header, rows, align, context or self.context, [f"{note} {source}"], widths)
+
+
+def _columns(plan: Plan, names: Sequence[str]) -> str:
+    if len(names) > 3 and set(names) | set(plan.primary.strata) >= {SCORE, *plan.model.predictors} >= set(names):
+        return "The score and all its predictors"
+    others = [name for name in names if name != SCORE]
+    if SCORE not in names:
+        return series(others) or "Nothing"
+    return series(["The score", *others]) if others else "The score alone"
+
+
+def _with_interval(value: float, ends: Sequence[float]) -> str:
+    return f"{fixed(value)} ({fixed(ends[0])}, {fixed(ends[1])})"
+
+
+def _or_none(show: Callable[[float], str], value: Any) -> str:
+    return NONE if value is None else show(value)

@@ -1,0 +1,141 @@
+"""Each variable's source and derivation, and each result's data and method. Every document takes them from here."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from proglock import formatting
+from proglock.analysis.completion import fill_methods
+from proglock.analysis.results import Result
+from proglock.outputs import source_wording, wording
+from proglock.outputs.findings import Findings
+from proglock.outputs.table import Row, Table
+from proglock.study.analyses import Analysis
+from proglock.study.columns import ARM, EVENT, ID, SCORE, TIME
+from proglock.study.plan import Plan
+from proglock.study.sources import Column, Covariate, Source
+
+Kind = Literal["text", "number", "category", "flag"]
+_METHOD = "Log-rank test and unconditional hazard ratio, Breslow ties."
+_COPIED = "As collected"
+_BY_FILE = " Or, by file: "
+_ROLES = {ID: "Subject identifier", ARM: "Planned arm", TIME: "Follow-up time", EVENT: "Event"}
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str  # As in the validated cohort.
+    label: str
+    type: Kind
+    levels: tuple[str, ...] | None
+    origins: dict[str, str]  # By cohort, the file and column.
+    derivations: dict[str, str]  # By cohort, how the value comes from that column.
+    imputation: str | None = None  # How gaps in the trial are filled.
+    copied: tuple[str, ...] = ()  # The cohorts whose values are those of the source's column, unconverted.
+
+
+def variables(findings: Findings) -> list[Variable]:
+    plan = findings.plan
+    sources = {"trial": (plan.trial,), "external": plan.external}
+    methods = fill_methods(plan)
+
+    def origins(name: str) -> dict[str, str]:
+        return {cohort: r.origins[name] for cohort, r in findings.records.items() if name in r.origins}
+
+    def derivations(name: str) -> dict[str, str]:
+        texts: dict[str, list[str]] = {cohort: [] for cohort in origins(name)}
+        for cohort, found in texts.items():
+            for source in sources[cohort]:
+                if name == ID:
+                    found.append(f"With {source.id_prefix} put before it." if source.id_prefix else f"{_COPIED}.")
+                elif name == ARM:
+                    found.append(f"{_COPIED}; {plan.control} is the reference.")
+                elif name == TIME:
+                    found.append(_conversion(Column(source.time, source.time_factor), None))
+                elif name == EVENT:
+                    found.append(f"{source_wording.event_coding(source)}.")
+                else:
+                    found.append(_conversion(source.columns[name], plan.covariates[name]))
+        return {cohort: _BY_FILE.join(dict.fromkeys(found)) for cohort, found in texts.items()}
+
+    def variable(name: str, label: str, kind: Kind, levels: tuple[str, ...] | None = None) -> Variable:
+        copied = tuple(cohort for cohort in origins(name) if all(_is_copied(s, name) for s in sources[cohort]))
+        return Variable(name, label, kind, levels, origins(name), derivations(name), methods.get(name), copied)
+
+    arms = tuple(arm["arm"] for arm in findings.description["arms"])
+    described = [
+        variable(ID, _ROLES[ID], "text"),
+        variable(ARM, _ROLES[ARM], "category", arms),
+        variable(TIME, f"{_ROLES[TIME]} ({plan.unit})", "number"),
+        variable(EVENT, _ROLES[EVENT], "flag"),
+        *(
+            variable(n, findings.label(n), "category" if c.levels else "number", c.levels)
+            for n, c in plan.covariates.items()
+        ),
+    ]
+    derivation = f"{wording.score(plan)} Frozen in model.json, SHA-256 {findings.lock.model_sha256}."
+    return [*described, Variable(SCORE, findings.label(SCORE), "number", None, origins(SCORE), {"trial": derivation})]
+
+
+def imputed_by(variable: Variable, cohort: str) -> str:
+    how = variable.imputation if cohort == "trial" else "missForest within the external cohort"
+    return f"{how}, which sees neither arms nor outcomes"
+
+
+def method(plan: Plan, analysis: Analysis) -> str:
+    return f"{_METHOD} {wording.analysis_in_words(plan, analysis)}"
+
+
+def selection(result: Result) -> str:
+    subgroup = f", and {result.subgroup} as collected is {result.level}" if result.subgroup else ""
+    return f"The arm is {result.treatment} or {result.control}{subgroup}."
+
+
+def variable_table(findings: Findings) -> Table:
+    rows = []
+    for variable in variables(findings):
+        name = variable.label if variable.name in _ROLES else f"{variable.name}\n{variable.label}"
+        kind = f"{variable.type}: {', '.join(variable.levels)}" if variable.levels else variable.type
+        texts = variable.derivations
+        same = len(set(texts.values())) == 1
+        lines = [texts["trial"]] if same else [f"{cohort.capitalize()}: {text}" for cohort, text in texts.items()]
+        lines += [f"Gaps in the trial: {variable.imputation}."] if variable.imputation else []
+        rows.append(Row((name, kind, "\n".join(variable.origins.values()) or "Derived", "\n".join(lines))))
+    return Table(
+        "Variables",
+        ("Variable", "Type", "Source", "Derivation"),
+        rows,
+        "llll",
+        findings.context,
+        widths=(22, 17, 26, 35),
+    )
+
+
+def result_table(findings: Findings) -> Table:
+    rows: list[Row] = []
+    for analysis in findings.plan.analyses:
+        rows.append(Row((f"Analysis “{analysis.name}”",), "heading"))
+        rows.append(Row(("Method", method(findings.plan, analysis), ""), "detail"))
+        for arm in findings.results.treatments:
+            for _, result in findings.results.pairs(analysis.name, arm):
+                rows.append(Row((result.population, selection(result), f"{result.n:,}"), "detail"))
+    note = (
+        "Each population gives an unadjusted and an adjusted row of results/tables/hr.csv. Data: "
+        "results/data/trial-outcomes.parquet (arm, time, event), trial-imputed.parquet (covariates and strata), "
+        "trial-baseline.parquet (subgroups) and results/scores.csv. Program: proglock, rule analyse."
+    )
+    return Table("Results", ("Result", "Method and selection", "n"), rows, "llr", findings.context, [note])
+
+
+def _is_copied(source: Source, name: str) -> bool:
+    if name in source.columns:
+        return source.columns[name].factor == 1 and not source.columns[name].recode
+    return {ID: not source.id_prefix, ARM: True, TIME: source.time_factor == 1, EVENT: False}[name]
+
+
+def _conversion(column: Column, covariate: Covariate | None) -> str:
+    if column.recode:
+        return f"Recoded: {', '.join(f'{value} to {level}' for value, level in sorted(column.recode.items()))}."
+    text = f"Multiplied by {formatting.plain(column.factor, 12)}" if column.factor != 1 else _COPIED
+    bounds = (("at least", covariate.min), ("at most", covariate.max)) if covariate else ()
+    limits = [f"{word} {formatting.plain(bound, 12)}" for word, bound in bounds if bound is not None]
+    return f"{text}; must be {' and '.join(limits)}." if limits else f"{text}."

@@ -1,0 +1,102 @@
+"""Everything that the documents say about one endpoint at one data cut."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from proglock.analysis.cautions import plan_cautions
+from proglock.analysis.results import Pair, ResultKey, Results
+from proglock.audit.lock import Lock, read_lock
+from proglock.data.cohort import Record
+from proglock.files import read_csv, read_json
+from proglock.frame_files import read_frame, read_scores
+from proglock.outputs import source_wording, wording
+from proglock.study import paths
+from proglock.study.columns import ID, SCORE
+from proglock.study.layout import Layout
+from proglock.study.plan import Plan
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Each file is read when it is first needed."""
+
+    plan: Plan
+    folder: Path
+    layout: Layout
+
+    @cached_property
+    def lock(self) -> Lock:
+        return read_lock(self.folder)
+
+    @cached_property
+    def card(self) -> dict[str, Any]:
+        card: dict[str, Any] = self.read(paths.MODEL)["card"]
+        return card
+
+    @cached_property
+    def records(self) -> dict[str, Record]:
+        """Of reading "trial" and, unless the score is supplied, "external"."""
+        files = {"trial": self.layout.trial_record}
+        files |= {"external": self.layout.external_record} if self.plan.external else {}
+        return {cohort: Record.from_json(self.read(path)) for cohort, path in files.items()}
+
+    @cached_property
+    def description(self) -> dict[str, Any]:
+        description: dict[str, Any] = self.read(self.layout.description)
+        return description
+
+    @cached_property
+    def results(self) -> Results:
+        return Results.from_json(self.read(self.layout.analysis))
+
+    @cached_property
+    def imputed_cells(self) -> list[dict[str, str]]:
+        return read_csv(self.folder / self.layout.imputed_cells)
+
+    @cached_property
+    def subjects(self) -> pd.DataFrame:
+        """Each trial subject's identifier, arm, outcome and score."""
+        outcomes = read_frame(self.folder / self.layout.outcomes)
+        return outcomes.assign(**{SCORE: read_scores(self.folder / self.layout.scores, outcomes[ID])})
+
+    def read(self, path: str) -> Any:
+        """A JSON file of the study."""
+        return read_json(self.folder / path)
+
+    def label(self, name: str) -> str:
+        """The study file's label, else the data's, else the name."""
+        if name == SCORE or self.plan.covariates[name].label:
+            return wording.label(self.plan, name)
+        return next((record.labels[name] for record in self.records.values() if record.labels.get(name)), name)
+
+    @property
+    def primary(self) -> list[Pair]:
+        """The primary analysis of all subjects, for each treated arm."""
+        return [self.results.pair(ResultKey(self.plan.primary.name, arm)) for arm in self.results.treatments]
+
+    @property
+    def warnings(self) -> list[str]:
+        sizes = {arm["arm"]: arm["n"] for arm in self.description["arms"]}
+        return [*(w for record in self.records.values() for w in record.warnings), *plan_cautions(self.plan, sizes)]
+
+    @property
+    def context(self) -> str:
+        plan = self.plan
+        population = source_wording.selection(plan.trial)
+        cut = f" Data cut: {plan.cut.name}." if plan.cut.name else ""
+        return f"Study {plan.study_id}. Population: {population}. Endpoint: {plan.endpoint.name} ({plan.unit}).{cut}"
+
+    def source(self, rule: str, *cohorts: str) -> str:
+        files = [
+            path for cohort in cohorts or ("trial",) if cohort in self.records for path in self.records[cohort].files
+        ]
+        return f"Source: {', '.join(files)}. Program: proglock, rule {rule}."
+
+
+def findings_by_endpoint(plan: Plan, folder: Path, layout: Layout) -> list[Findings]:
+    """At the cut of `layout`; the primary endpoint comes first."""
+    return [Findings(plan.at(each), folder, each) for each in plan.endpoint_layouts(layout)]

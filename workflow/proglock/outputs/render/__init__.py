@@ -1,0 +1,1 @@
+"""From tables, figures and templates to HTML, SVG, PDF and RTF."""

@@ -1,0 +1,34 @@
+"""HTML from the templates in reports/. Every value is escaped unless it is Markup, which only our own figures are."""
+
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from proglock import __version__, assets, formatting
+from proglock.errors import counted
+
+
+def render_html(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(**values)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(assets.TEMPLATES),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["version"] = __version__
+    environment.filters |= {
+        "counted": counted,
+        "fixed": formatting.fixed,
+        "moment": formatting.moment,
+        "p_value": formatting.p_value,
+        "percent": formatting.percent,
+        "plain": formatting.plain,
+    }
+    return environment

@@ -1,0 +1,95 @@
+"""PDF/A from our own HTML, with the same bytes every time."""
+
+import contextlib
+import io
+import os
+import threading
+import warnings
+from functools import cache
+from typing import Any
+
+from proglock import assets
+from proglock.errors import RefusalError
+
+PANGO_REMEDY = (
+    "Install Pango (Debian or Ubuntu: `apt install libpango-1.0-0 libpangoft2-1.0-0`; Homebrew: "
+    "`brew install pango`; conda: `conda install -c conda-forge pango`) and run the command again."
+)
+PANGO_ADVICE = (
+    f"No PDF was written, because the Pango library is missing; the HTML has the same content. {PANGO_REMEDY}"
+)
+_FONT_SCHEME = "proglock-font:"
+# fontTools stamps the time into each embedded font unless SOURCE_DATE_EPOCH is set. This is 2000-01-01.
+_FONT_EPOCH = "946684800"
+_printing = threading.Lock()
+
+
+@cache
+def pango_available() -> bool:
+    try:
+        # WeasyPrint prints advice of its own, and warns where it must subset fonts without HarfBuzz.
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "HarfBuzz-Subset", DeprecationWarning)
+            import weasyprint  # noqa: F401
+    except OSError:
+        return False
+    return True
+
+
+def printer_versions() -> dict[str, str]:
+    """The system libraries that shape a PDF's bytes. No Python pin fixes them."""
+    from weasyprint.text.ffi import harfbuzz, harfbuzz_subset, pango
+
+    shaper = next((minor for minor in range(99, -1, -1) if harfbuzz.hb_version_atleast(minor, 0, 0)), 0)
+    subsetter = "harfbuzz" if harfbuzz_subset else "fonttools"
+    return {"pango": str(pango.pango_version()), "harfbuzz": str(shaper), "subsetter": subsetter}
+
+
+def font_warnings(html: str) -> list[str]:
+    from fontTools.ttLib import TTFont
+
+    with TTFont(assets.FONTS / "LiberationSans-Regular.ttf") as font:
+        known = font.getBestCmap()
+    lacking = [letter for letter in dict.fromkeys(html) if ord(letter) not in known and not letter.isspace()]
+    if not lacking:
+        return []
+    return [
+        f"The PDF's own font lacks {' '.join(lacking[:10])}{' and more' * (len(lacking) > 10)}. They are printed in a "
+        "font of this computer, or else as boxes, so the PDF may differ elsewhere. Look at it, or use `label` and "
+        "`recode` to write them in Latin, Greek or Cyrillic letters."
+    ]
+
+
+def html_to_pdf(html: str) -> bytes:
+    """PDF/A-2u with bookmarks open. Its dates are those of the page's `dcterms.created`, never the clock's."""
+    if not pango_available():
+        raise RefusalError(f"The Pango library, which prints PDFs, is missing. {PANGO_REMEDY}")
+    from weasyprint import CSS, HTML
+    from weasyprint.text.fonts import FontConfiguration
+
+    with _printing:
+        os.environ["SOURCE_DATE_EPOCH"] = _FONT_EPOCH
+        fonts, fetcher = FontConfiguration(), _bundled_fonts_only()
+        faces = CSS(string=(assets.FONTS / "faces.css").read_text("utf-8"), font_config=fonts, url_fetcher=fetcher)
+        pdf: bytes = HTML(string=html, url_fetcher=fetcher).write_pdf(
+            stylesheets=[faces], font_config=fonts, pdf_variant="pdf/a-2u", finisher=_open_with_bookmarks
+        )
+    return pdf
+
+
+def _bundled_fonts_only() -> Any:
+    from weasyprint.urls import FatalURLFetchingError, URLFetcher, URLFetcherResponse
+
+    fonts = {f"{_FONT_SCHEME}{path.name}": path for path in assets.FONTS.glob("*.ttf")}
+
+    class Fetcher(URLFetcher):  # type: ignore[misc]
+        def fetch(self, url: str, headers: Any = None) -> Any:
+            if url not in fonts:
+                raise FatalURLFetchingError(f"A document asked for {url}, which is not a bundled font")
+            return URLFetcherResponse(url, fonts[url].read_bytes())
+
+    return Fetcher()
+
+
+def _open_with_bookmarks(_document: Any, pdf: Any) -> None:
+    pdf.catalog["PageMode"] = "/UseOutlines"

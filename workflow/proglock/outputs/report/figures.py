@@ -1,0 +1,145 @@
+"""The figures of the trial report."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from proglock import formatting
+from proglock.analysis.results import Pair
+from proglock.arrays import Flags, Floats
+from proglock.inference.survival import kaplan_meier
+from proglock.outputs import wording
+from proglock.outputs.findings import Findings
+from proglock.outputs.render.canvas import COLOURS, DASHES, GREY, canvas, shorten, to_svg
+from proglock.outputs.table import Drawing
+from proglock.study.columns import ARM, EVENT, SCORE, TIME
+from proglock.study.plan import Plan
+
+CENSOR_MARKS_UP_TO = 1000
+FOREST_ROWS_PER_PAGE = 12
+Groups = dict[str, Flags]
+
+
+def arms_figure(findings: Findings) -> Drawing:
+    plan, subjects = findings.plan, findings.subjects
+    arms = sorted(subjects[ARM].cat.categories, key=lambda arm: arm == plan.control)
+    svg = _survival_figure(plan, subjects, {arm: (subjects[ARM] == arm).to_numpy() for arm in arms}, plan.control)
+    note = (
+        f"Unadjusted; all follow-up. The reference arm is {plan.control}. In arms of up to {CENSOR_MARKS_UP_TO:,} "
+        f"subjects, ticks mark censoring. {findings.source('draw_figures')}"
+    )
+    return Drawing(svg, "Kaplan-Meier curves by arm", note)
+
+
+def score_figure(findings: Findings) -> Drawing:
+    scores = findings.subjects[SCORE].to_numpy()
+    third = np.searchsorted(np.quantile(scores, [1 / 3, 2 / 3]), scores)
+    names = ("Lowest third", "Middle third", "Highest third")
+    groups = {name: third == i for i, name in enumerate(names) if (third == i).any()}
+    note = (
+        "Trial subjects, arms pooled; all follow-up. The further apart the curves, the more precision the score gives. "
+        f"{findings.source('draw_figures')}"
+    )
+    svg = _survival_figure(findings.plan, findings.subjects, groups, None)
+    return Drawing(svg, "Kaplan-Meier curves by third of the prognostic score", note)
+
+
+def _survival_figure(plan: Plan, outcomes: pd.DataFrame, groups: Groups, reference: str | None) -> str:
+    time, event = outcomes[TIME].to_numpy(), outcomes[EVENT].to_numpy()
+    end = time.max() or 1.0
+    ticks = [tick for tick in MaxNLocator(7, steps=[1, 2, 2.5, 5, 6, 10]).tick_values(0, end) if 0 <= tick <= end]
+    table_height = 0.17 * len(groups) + 0.05
+    with canvas(3.1 + table_height + 0.16 * (len(groups) > 3) * len(groups)) as figure:
+        curves, at_risk = figure.subplots(2, height_ratios=[2.2, table_height])
+        lines = []
+        for i, (name, members) in enumerate(groups.items()):
+            colour, dashes = (GREY, "dashed") if name == reference else (COLOURS[i % 6], DASHES[i % 3])
+            lines.append(_draw_curve(curves, time[members], event[members], colour, dashes))
+            for tick in ticks:
+                at_risk.text(tick, i, f"{(time[members] >= tick).sum():,}", ha="center", va="center", color=colour)
+        labels = [f"{shorten(name, 60)} (N = {members.sum():,})" for name, members in groups.items()]
+        columns = 1 if len(groups) > 3 or sum(map(len, labels)) > 90 else 3
+        figure.legend(lines, labels, loc="outside upper center", ncols=columns)
+        limits = (-0.04 * end, 1.03 * end)
+        curves.set(
+            xlim=limits, ylim=(0, 1.02), xlabel=f"Time ({shorten(plan.unit, 40)})", ylabel="Probability of no event"
+        )
+        curves.set_xticks(ticks, [formatting.plain(tick) for tick in ticks])
+        curves.grid(axis="y", color="#E3E6EA", linewidth=0.5)
+        at_risk.set(xlim=limits, ylim=(len(groups) - 0.5, -0.5), xticks=[], frame_on=False)
+        at_risk.set_yticks(range(len(groups)), [shorten(name, 26) for name in groups])
+        at_risk.tick_params(length=0)
+        at_risk.set_title("Number at risk", loc="left", fontweight="bold", pad=3)
+        return to_svg(figure)
+
+
+def _draw_curve(axes: Axes, time: Floats, event: Flags, colour: str, dashes: str) -> Line2D:
+    curve = kaplan_meier(time, event)
+    steps = np.concatenate([[0], curve.time, [time.max()]])
+    heights = np.concatenate([[1], curve.at(steps[1:])])
+    (line,) = axes.step(steps, heights, where="post", color=colour, linestyle=dashes, linewidth=1.2)
+    if len(time) <= CENSOR_MARKS_UP_TO:
+        marks = np.unique(time[~event])
+        axes.vlines(marks, curve.at(marks) - 0.012, curve.at(marks) + 0.012, color=colour, linewidth=0.4)
+    return line
+
+
+def forest_figure(findings: Findings) -> Drawing:
+    plan, results, size = findings.plan, findings.results, FOREST_ROWS_PER_PAGE
+    pairs = [pair for a in plan.analyses for arm in results.treatments for pair in results.pairs(a.name, arm)]
+    starts = range(0, len(pairs), size)
+    pages = [_forest(plan, pairs[start : start + size]) for start in starts] if len(starts) > 1 else []
+    analyses = " ".join(f"“{a.name}”: {wording.analysis_in_words(plan, a)}" for a in plan.analyses)
+    note = (
+        f"A hazard ratio below 1 favours the treated arm over {plan.control}. Breslow ties; Wald intervals. An "
+        f"interval that reaches the edge is cut there. {analyses} {findings.source('draw_figures')}"
+    )
+    return Drawing(_forest(plan, pairs), "Unadjusted and adjusted hazard ratios", note, pages)
+
+
+def _forest(plan: Plan, comparisons: list[Pair]) -> str:
+    rows: list[str | Pair] = []
+    for comparison in comparisons:
+        heading = f"{comparison[0].analysis}: {comparison[0].treatment} against {comparison[0].control}"
+        rows += [comparison] if heading in rows else [heading, comparison]
+    ends = [end for pair in comparisons for r in pair for end in (r.ci_low, r.ci_high) if formatting.is_number(end)]
+    low, high = max(min([*ends, 0.6]) / 1.1, 0.05), min(max([*ends, 1.6]) * 1.1, 20)
+    tops = np.cumsum([0, *(0.8 if isinstance(row, str) else 1 for row in rows)])
+    with canvas(0.95 + 0.36 * tops[-1]) as figure:
+        names, plot, values = figure.subplots(1, 3, width_ratios=[2.1, 3, 1.5], sharey=True)
+        for top, row in zip(tops, rows, strict=False):
+            if isinstance(row, str):
+                style = {"bbox": {"facecolor": "white", "edgecolor": "none", "pad": 1}, "in_layout": False}
+                names.text(0, top + 0.5, shorten(row, 100), fontweight="bold", va="center", **style)
+                continue
+            names.text(0.04, top + 0.3, shorten(wording.population(plan, row[0]), 36), va="center", in_layout=False)
+            names.text(0.04, top + 0.7, f"n = {row[0].n:,}; {row[0].events:,} events", va="center", color=GREY)
+            for result, y, colour, marker in zip(row, (top + 0.3, top + 0.7), (GREY, COLOURS[0]), "os", strict=True):
+                plot.plot(
+                    np.clip([result.ci_low, result.ci_high], low / 2, high * 2), [y, y], color=colour, linewidth=1.2
+                )
+                plot.plot(result.hr, y, marker, color=colour, markersize=4, markerfacecolor=_fill(marker, colour))
+                values.text(0, y, wording.estimate(result), va="center", color=colour, in_layout=False)
+        plot.set(xscale="log", xlim=(low, high), ylim=(tops[-1], 0), yticks=[])
+        plot.set_xlabel(f"Hazard ratio and {wording.level(plan)} CI (log scale)")
+        marks = (0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20) if high / low > 8 else (0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 3, 4)
+        ticks = [tick for tick in marks if low <= tick <= high]
+        plot.set_xticks(ticks, [formatting.plain(tick) for tick in ticks])
+        plot.minorticks_off()
+        plot.axvline(1, color=GREY, linewidth=0.6)
+        plot.spines["left"].set_visible(False)
+        names.set_zorder(1)  # A long heading runs over the plot.
+        names.axis("off")
+        values.axis("off")
+        keys = [
+            Line2D([], [], color=c, marker=m, markersize=4, markerfacecolor=_fill(m, c))
+            for c, m in ((GREY, "o"), (COLOURS[0], "s"))
+        ]
+        figure.legend(keys, ["Unadjusted", "Adjusted"], loc="outside upper center", ncols=2)
+        return to_svg(figure)
+
+
+def _fill(marker: str, colour: str) -> str:
+    return "white" if marker == "o" else colour

@@ -1,0 +1,54 @@
+"""A table or a figure that stands alone, independent of the format that it is printed in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+RowKind = Literal["data", "detail", "strong", "heading", "remark"]
+Purpose = Literal["primary", "secondary", "exploratory"]
+
+
+@dataclass(frozen=True)
+class Row:
+    """A `heading` or `remark` has one cell, which spans the table. A `detail` is indented."""
+
+    cells: tuple[str, ...]
+    kind: RowKind = "data"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One result of a table, with its data and method, for the results metadata of define.xml."""
+
+    title: str
+    method: str
+    purpose: Purpose
+    treatment: str | None = None  # Compared with the control; None for a result of all arms.
+    subgroup: str | None = None
+    level: str | None = None
+    analysis: str | None = None
+    covariates: tuple[str, ...] = ()
+    strata: tuple[str, ...] = ()
+    function: str | None = None  # Of `proglock`, which gives the result again,
+    arguments: dict[str, object] = field(default_factory=dict)  # and those beyond arms, covariates and strata.
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: tuple[str, ...]  # A line feed in a cell breaks the line.
+    rows: list[Row]
+    align: str  # A letter for each column: l(eft), r(ight), or c for code such as a hash.
+    context: str = ""  # Study, population and endpoint, under the title.
+    notes: list[str] = field(default_factory=list)
+    widths: tuple[int, ...] = ()  # In percent; without them the contents decide.
+    part: str = ""  # Tells apart the tables of one entry of the catalogue, in their file names.
+    estimates: tuple[Estimate, ...] = ()
+
+
+@dataclass(frozen=True)
+class Drawing:
+    svg: str
+    title: str
+    note: str
+    pages: Sequence[str] = ()  # The same figure in parts, where it would not fit one page.

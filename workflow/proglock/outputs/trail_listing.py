@@ -1,0 +1,105 @@
+"""The audit trail for people: a listing to read, and one to sort and filter."""
+
+import json
+from pathlib import Path
+
+from proglock.audit import environment, history
+from proglock.audit.entry import Entry
+from proglock.files import write_csv
+from proglock.formatting import moment
+from proglock.outputs.render.html import render_html
+from proglock.outputs.table import Row, Table
+from proglock.study.plan import Plan
+
+CSV_COLUMNS = (
+    "seq",
+    "time",
+    "user",
+    "host",
+    "step",
+    "outcome",
+    "message",
+    "parameters",
+    "seed",
+    "inputs",
+    "outputs",
+    "software",
+    "previous",
+    "hash",
+)
+# Enough of a file's hash to recognise it on paper; the CSV listing has all of it.
+HASH_DIGITS = 12
+FILES_SHOWN = 12
+
+
+def write_listing_csv(path: Path, entries: list[Entry]) -> None:
+    def cell(value: object) -> object:
+        return json.dumps(value, sort_keys=True) if isinstance(value, dict) else value
+
+    write_csv(path, CSV_COLUMNS, ([cell(getattr(entry, name)) for name in CSV_COLUMNS] for entry in entries))
+
+
+def listing_html(plan: Plan, entries: list[Entry]) -> str:
+    context = f"Study {plan.study_id}. Times are UTC, by the clock of the computer that ran the step."
+    tables = {
+        "milestones": _milestone_table(entries, context),
+        "entries": _entry_table(entries, context),
+        "software": _software_table(entries, f"Study {plan.study_id}."),
+    }
+    return render_html("trail.html.j2", plan=plan, head=entries[-1], tables=tables)
+
+
+def _milestone_table(entries: list[Entry], context: str) -> Table:
+    freezes = {entry.seq: number for number, entry in enumerate(history.freezes(entries))}
+    rows = []
+    for entry in entries:
+        if entry.seq in freezes:
+            number = freezes[entry.seq]
+            what = f"Amendment {number}: {entry.parameters['reason']}" if number else "Model and plan frozen"
+        elif entry.step in ("read_trial", "sign", "interruption"):
+            what = str(entry.message)
+        elif entry.step == "finish" and entry.outcome == "failure":
+            what = f"`{entry.parameters['command']}` failed or was refused"
+        elif entry.step == "analyse" and entry.outcome == "success":
+            what = "Hazard ratios estimated"
+        else:
+            continue
+        rows.append(Row((str(entry.seq), moment(entry.time), entry.user, what)))
+    return Table(
+        "Milestones", ("Entry", "Time", "User", "What happened"), rows, "rlll", context, widths=(7, 27, 14, 52)
+    )
+
+
+def _entry_table(entries: list[Entry], context: str) -> Table:
+    rows = []
+    for entry in entries:
+        when = f"{entry.time.replace('T', ' ').removesuffix('Z')}\n{entry.user} on {entry.host}"
+        settings = {key: value for key, value in entry.parameters.items() if key != "plan_sha256" and value}
+        step = [
+            entry.step + (": FAILED" if entry.outcome == "failure" else ""),
+            *([entry.message] if entry.message else []),
+            *(f"{key}: {json.dumps(value, ensure_ascii=False)[:200]}" for key, value in sorted(settings.items())),
+        ]
+        files = [*_files("read", entry.inputs), *_files("wrote", entry.outputs)]
+        rows.append(Row((str(entry.seq), when, "\n".join(step), "\n".join(files))))
+    note = (
+        f"Files are shown with the first {HASH_DIGITS} digits of their SHA-256. The CSV listing has every field whole."
+    )
+    header = ("Entry", "Time, user and computer", "Step", "Files")
+    return Table("Every entry", header, rows, "rllc", context, [note], (5, 17, 28, 50))
+
+
+def _files(verb: str, hashes: dict[str, str]) -> list[str]:
+    lines = [f"{hashes[path][:HASH_DIGITS]} {verb} {path}" for path in sorted(hashes)]
+    return [*lines[:FILES_SHOWN], *([f"and {len(lines) - FILES_SHOWN} more"] if len(lines) > FILES_SHOWN else [])]
+
+
+def _software_table(entries: list[Entry], context: str) -> Table:
+    rows: list[Row] = []
+    before: dict[str, str] = {}
+    for entry in entries:
+        now = environment.versions(entry.software)
+        if changed := [name for name in now | before if now.get(name) != before.get(name)]:
+            rows.append(Row((str(entry.seq), ", ".join(f"{name} {now.get(name, 'absent')}" for name in changed))))
+        before = now
+    return Table("Software, and each change to it", ("From entry", "Versions"), rows, "rl", context, widths=(13, 87))

@@ -1,0 +1,227 @@
+"""The Snakefile's view of a study, and the join between Snakemake and the session."""
+
+import re
+import sys
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NoReturn
+
+from proglock.audit import guard, history, recovery
+from proglock.audit.command import failure_text, hold_study
+from proglock.audit.entry import new_entry
+from proglock.audit.lock import external_hashes, needs_training, plan_sha256
+from proglock.audit.trail import read_trail
+from proglock.errors import ProglockError, RefusalError
+from proglock.files import file_sha256
+from proglock.outputs.render.pdf import pango_available, printer_versions
+from proglock.pipeline import staleness
+from proglock.pipeline.adapter import jobs
+from proglock.pipeline.adapter.signals import stopping_at_once
+from proglock.pipeline.job import Job
+from proglock.pipeline.session import Listener, Session
+from proglock.pipeline.staleness import Recipe
+from proglock.study import paths
+from proglock.study.layout import LATEST, Layout
+from proglock.study.loading import load_plan
+from proglock.study.plan import Plan
+
+# Set by the command line, which takes the study before it starts Snakemake in the same process.
+active: Session | None = None
+
+
+class Pipeline:
+    """What the rules need to know of the study in the working directory."""
+
+    def __init__(self, workflow: Any, load: Callable[[Path], Plan] = load_plan) -> None:
+        self.workflow = workflow
+        self.folder = Path.cwd()
+        self.session = active
+        try:
+            self.plan = active.plan if active else load(self.folder)
+        except ProglockError as error:
+            _exit_with(error)
+        self.reason = active.reason if active else None
+        self.entries = active.trail.entries if active else read_trail(self.folder).entries
+        self.freezes = len(history.freezes(self.entries))
+        # Snakemake's hooks come too late to decide what is stale, and not at all when nothing is.
+        self._execute, workflow.execute = workflow.execute, self._execute_guarded
+        self._prepare_dag, workflow._prepare_dag = workflow._prepare_dag, self._prepare_dag_with_stale_files
+        self._running = False
+        self.plan_sha256 = plan_sha256(self.plan.locked)
+        # The paths of the rules that run once for each endpoint and cut.
+        self.layout = Layout(self.plan.endpoint.key and "{endpoint}", self.plan.cut.name and "{cut}")
+
+    @property
+    def cores(self) -> int:
+        """`--dag` and `--summary` are given no cores."""
+        return int(self.workflow._cores or 1)
+
+    def at(self, wildcards: Any) -> Plan:
+        """The plan for a job's endpoint and cut."""
+        return self.plan.at(staleness.layout_of({"wildcards": jobs.plain(wildcards)}))
+
+    def every_endpoint(self, files: Iterable[Any]) -> list[str]:
+        """These files of a rule, for each endpoint."""
+        keys = [endpoint.key or "" for endpoint in self.plan.endpoints]
+        return list(dict.fromkeys(re.sub(r"\{endpoint[^}]*\}", key, str(file)) for key in keys for file in files))
+
+    @property
+    def freezing(self) -> bool:
+        """Whether the freeze rules are in the workflow. Once frozen they are not, so nothing can rebuild the model."""
+        return not self.freezes or self.reason is not None
+
+    @cached_property
+    def model_sources(self) -> dict[str, str]:
+        """What a freeze makes its model from: training, the model that an amendment keeps, or nothing if supplied."""
+        lock = guard.current_lock(self.folder, self.entries) if self.reason is not None else None
+        if lock and not needs_training(lock, self.plan, external_hashes(self.folder, self.plan)):
+            kept = {"earlier_model": paths.MODEL, "earlier_cells": paths.EXTERNAL_IMPUTED_CELLS}
+            return {name: paths.kept_freeze(self.freezes, path) for name, path in kept.items()}
+        if self.plan.model.supplied:
+            return {}
+        return {
+            "cohort": LATEST.external,
+            "imputed": paths.EXTERNAL_IMPUTED,
+            "imputer": paths.IMPUTER,
+            "learner": paths.LEARNER,
+        }
+
+    @property
+    def training(self) -> bool:
+        return self.freezing and "learner" in self.model_sources
+
+    def external(self, *files: str) -> list[str]:
+        """These files where the study has external data, and none with a supplied score."""
+        return list(files) if self.plan.external else []
+
+    def pdf(self, *files: str) -> list[str]:
+        """These files where PDFs can be made, and none without Pango."""
+        return list(files) if pango_available() else []
+
+    def execute(
+        self,
+        name: str,
+        step: Callable[[Job], None],
+        input: Any,
+        output: Any,
+        log: Any,
+        params: Any = None,
+        threads: int = 1,
+        wildcards: Any = None,
+    ) -> None:
+        """Run the step of the rule `name`, and record it with the hashes of what went in and came out."""
+        session = self.session
+        listener = session.listener if session else Listener()
+        parameters = jobs.parameters(params, wildcards, self.plan_sha256)
+        layout = staleness.layout_of(parameters)
+        cohorts = session.cohorts if session else None
+        record = session.record if session else lambda entry: recovery.spool(self.folder, entry)
+        facts: dict[str, Any] = {"parameters": parameters, "seed": self.plan.seed, "inputs": self._hashes(input)}
+        try:
+            with (self.folder / str(log[0])).open("w", encoding="utf-8", buffering=1) as log_file:
+
+                def progress(detail: str) -> None:
+                    print(detail, file=log_file)
+                    listener.working(name, detail)
+
+                listener.working(name)
+                files = jobs.named_files(input), jobs.named_files(output)
+                try:
+                    step(Job(self.folder, self.plan.at(layout), *files, parameters, threads, progress, layout, cohorts))
+                except Exception:
+                    traceback.print_exc(file=log_file)
+                    raise
+            if moved := sorted(self._hashes(input).items() - facts["inputs"].items()):
+                raise RefusalError(f"{moved[0][0]} changed while {name} was reading it. Run the command again.")
+            entry = new_entry(name, outputs=self._hashes(output), **facts)
+            if any(path.endswith(".pdf") for path in entry.outputs):
+                entry = replace(entry, printer=printer_versions())
+            record(entry)
+        except Exception as error:
+            if session and session.failure is None:
+                session.failure = error
+            record(new_entry(name, failure=failure_text(error), **facts))
+            raise
+
+    def _hashes(self, files: Any) -> dict[str, str | None]:
+        return {str(path): file_sha256(self.folder / str(path)) for path in files}
+
+    def _targets(self) -> list[str]:
+        return sorted(map(str, self.workflow.dag_settings.targets)) or [self.workflow.default_target]
+
+    def _recipes(self) -> list[Recipe]:
+        needed = jobs.needed_recipes(self.workflow, self._targets(), self.plan_sha256)
+        # A package holds the results as they are; it never has them made again.
+        return [recipe for recipe in needed if recipe.packaging] or needed
+
+    def _prepare_dag_with_stale_files(self, *arguments: Any, **options: Any) -> None:
+        """A real run has moved stale files away by now. A dry run or a summary must be told of them."""
+        self._prepare_dag(*arguments, **options)
+        if self.workflow.is_main_process and not self._running:
+            due = staleness.due_recipes(self.folder, self.entries, self._recipes())
+            jobs.force(self.workflow.dag, {path for recipe in due for path in recipe.outputs})
+
+    def _execute_guarded(self, **arguments: Any) -> None:
+        if not self.workflow.is_main_process:
+            self._execute(**arguments)
+            return
+        executor = arguments["executor_plugin"].common_settings
+        try:
+            if executor.touch_exec:
+                raise RefusalError("--touch has no meaning here: content decides what is stale.")
+            if executor.dryrun_exec:
+                guard.require_unchanged(self.folder, self.plan, self.entries)
+                self._execute(**arguments)
+                return
+            with self._held() as session:
+                recipes = self._recipes()
+                if any(recipe.packaging for recipe in recipes):
+                    session.require_finished(recipes)
+                request = {"targets": self._targets(), "config": jobs.plain(self.workflow.config)}
+                session.trail.append(new_entry(history.WORKFLOW_STEP, parameters=request))
+                self._running = True
+                with (
+                    session.running(recipes),
+                    # On a cluster, Snakemake's own handling is needed to cancel the jobs.
+                    stopping_at_once(self.workflow, session.listener.stopping)
+                    if executor.local_exec
+                    else nullcontext(),
+                ):
+                    self._execute(**arguments)
+        except ProglockError as error:
+            if active is None:
+                _exit_with(error)
+            raise
+
+    @contextmanager
+    def _held(self) -> Iterator[Session]:
+        if self.session:
+            with _first_failure(self.session):
+                yield self.session
+            return
+        with hold_study(self.folder, "snakemake") as trail:
+            if len(history.freezes(trail.entries)) != self.freezes:
+                raise RefusalError("The study was frozen or amended while Snakemake was loading it. Run it again.")
+            self.session = Session(trail, self.plan)
+            self.session.check_lock()
+            with _first_failure(self.session):
+                yield self.session
+
+
+@contextmanager
+def _first_failure(session: Session) -> Iterator[None]:
+    """Raise the cause in place of Snakemake's word that some job failed."""
+    try:
+        yield
+    except Exception as error:
+        session.failure = session.failure or error
+        raise session.failure from None
+
+
+def _exit_with(error: ProglockError) -> NoReturn:
+    print(error, file=sys.stderr)
+    raise SystemExit(error.exit_status)

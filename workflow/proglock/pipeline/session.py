@@ -1,0 +1,181 @@
+"""A run of the workflow under a held study: refuse or prepare, chain the steps' entries, then write the manifest."""
+
+import shutil
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from proglock.audit import archive, environment, guard, history, manifest, recovery
+from proglock.audit.entry import Entry, new_entry
+from proglock.audit.lock import changes, external_hashes, plan_sha256
+from proglock.audit.trail import Trail
+from proglock.audit.verification import require_verified
+from proglock.errors import InputError, ProglockError, RefusalError, counted
+from proglock.files import file_sha256, sha256, write_bytes
+from proglock.pipeline import staleness, steps
+from proglock.pipeline.cohorts import ValidatedCohorts
+from proglock.pipeline.staleness import Recipe, State
+from proglock.study import paths
+from proglock.study.layout import LATEST
+from proglock.study.plan import Plan
+
+SPOOL_SECONDS = 0.5
+
+
+class Listener:
+    """Hears of a session's progress. This one keeps quiet."""
+
+    def notice(self, text: str) -> None:
+        """Something happened that the user should know."""
+
+    def working(self, step: str, detail: str = "") -> None:
+        """A step began, or has news."""
+
+    def finished(self, entry: Entry) -> None:
+        """A step's entry joined the trail."""
+
+    def stopping(self) -> None:
+        """A signal is about to end the process."""
+
+
+@dataclass
+class Session:
+    trail: Trail
+    plan: Plan
+    reason: str | None = None  # Of an amendment.
+    listener: Listener = field(default_factory=Listener)
+    failure: BaseException | None = None  # The first; Snakemake reports only that some job failed.
+    _collecting: threading.Lock = field(default_factory=threading.Lock)
+
+    @property
+    def folder(self) -> Path:
+        return self.trail.folder
+
+    @cached_property
+    def cohorts(self) -> ValidatedCohorts:
+        return ValidatedCohorts(self.folder)
+
+    def check_lock(self) -> None:
+        if self.reason is None:
+            guard.require_unchanged(self.folder, self.plan, self.trail.entries)
+            return
+        lock = guard.current_lock(self.folder, self.trail.entries)
+        if lock is None:
+            raise InputError("This study is not frozen, so there is nothing to amend. Run `proglock freeze STUDY`.")
+        if not changes(lock, self.plan, external_hashes(self.folder, self.plan)):
+            guard.require_unchanged(self.folder, self.plan, self.trail.entries)
+            raise InputError("The plan and the external data are as they were frozen, so there is nothing to amend.")
+
+    def require_finished(self, recipes: Sequence[Recipe]) -> None:
+        """Before packaging: what these jobs read exists and verifies, and the installed code is what made it."""
+        files = {path for r in recipes for path in r.inputs} - {path for r in recipes for path in r.outputs}
+        makers = history.makers(self.trail.entries)
+        if LATEST.hr_table not in makers:
+            raise RefusalError("This study has no results to package. Run `proglock run STUDY` first.")
+        require_verified(self.folder, "packaged")
+        if missing := sorted(path for path in files if not (self.folder / path).is_file()):
+            raise RefusalError(f"The package needs {', '.join(missing)}. Run `proglock run STUDY` first.")
+        if changed := environment.differences(makers[LATEST.hr_table].software):
+            raise RefusalError(
+                f"The results were made with other software than is installed now ({'; '.join(changed)}), and a "
+                "package must hold the programs that made its results. Install those, or use `proglock run` again."
+            )
+
+    @contextmanager
+    def running(self, recipes: Sequence[Recipe]) -> Iterator[None]:
+        """Around Snakemake's execution of these rules."""
+        self._prepare(recipes)
+        stop = threading.Event()
+        collector = threading.Thread(target=self._collect_until, args=(stop,), daemon=True)
+        collector.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            collector.join()
+            self.collect()
+            shutil.rmtree(self.folder / paths.WORK, ignore_errors=True)
+        self._seal()
+
+    def record(self, entry: Entry) -> None:
+        self.collect()
+        self.listener.finished(self.trail.append(entry))
+
+    def collect(self) -> None:
+        with self._collecting:
+            for entry in recovery.collect_spool(self.trail):
+                if entry.outcome == "failure" and self.failure is None:
+                    self.failure = ProglockError(f"The step {entry.step} failed: {entry.message}")
+                self.listener.finished(entry)
+
+    def _collect_until(self, stop: threading.Event) -> None:
+        while not stop.wait(SPOOL_SECONDS):
+            with suppress(OSError):  # The last collection, in the main thread, reports what still fails.
+                self.collect()
+
+    def _prepare(self, recipes: Sequence[Recipe]) -> None:
+        # Bad input must leave earlier results whole, so it is looked for before any of them is moved.
+        entries, steps = self.trail.entries, {recipe.step for recipe in recipes}
+        due = {recipe.step for recipe in staleness.due_recipes(self.folder, entries, recipes)}
+        if due & {"validate_external", history.TRIAL_STEP, history.FREEZE_STEP}:
+            self._check_data(with_trial=history.TRIAL_STEP in steps, for_training="train_model" in steps)
+        self._set_aside(staleness.unrecorded_changes(self.folder, entries))
+        stale = staleness.stale_files(self.folder, entries, recipes, lost=())
+        self._supersede(stale, "Their inputs, plan or software changed")
+        if history.FREEZE_STEP in steps:
+            during_run = history.TRIAL_STEP in steps
+            self.trail.append(new_entry("begin_freeze", parameters={"during_run": during_run}, message=self.reason))
+        # Holding the study proves that whatever left these behind is dead.
+        for leftover in (paths.WORK, ".snakemake/locks", ".snakemake/incomplete"):
+            shutil.rmtree(self.folder / leftover, ignore_errors=True)
+
+    def _check_data(self, with_trial: bool, for_training: bool) -> None:
+        self.listener.working("check_data")
+        files = {path: file_sha256(self.folder / path) for path in self.plan.trial.files} if with_trial else {}
+        read = history.successes(self.trail.entries, "read_trial")
+        if files and all(files.values()) and not (read and read[-1].inputs == files):
+            what = (
+                "A new version of the trial data is read" if read else "Trial arms and outcomes are first read together"
+            )
+            self.trail.append(new_entry("read_trial", inputs=files, message=what))
+            if read:
+                self.listener.notice("The trial data differ from those read before. The trail records the new version.")
+        external, _ = self.cohorts.check(self.plan, with_trial)
+        if external and for_training:
+            steps.freeze.require_trainable(self.plan, external.frame)
+
+    def _set_aside(self, changed: dict[str, State]) -> None:
+        if self.reason is not None:
+            # An amendment replaces frozen/, and what it replaces is kept in audit/freezes/ unless somebody changed it.
+            for path in guard.damaged_frozen_files(self.folder, self.trail.entries):
+                changed[path] = "altered" if (self.folder / path).exists() else "missing"
+        for path, matter in changed.items():
+            if matter != "missing":
+                self.listener.notice(f"{path} is {matter} {'in' if matter == 'not recorded' else 'since'} the trail.")
+        listing = "; ".join(f"{path} was {matter}" for path, matter in sorted(changed.items()))
+        self._supersede(set(changed), f"Not as recorded: {listing}")
+
+    def _supersede(self, files: set[str], reason: str) -> None:
+        if (entry := archive.supersede(self.trail, files, reason)) and entry.inputs:
+            moved = counted(len(entry.inputs), "earlier file")
+            self.listener.notice(f"{moved} moved to {archive.archive_folder(entry.seq)}/.")
+
+    def _seal(self) -> None:
+        digest = plan_sha256(self.plan.locked)
+        reason = "This command replaced what they were made from"
+        self._supersede(staleness.outdated_files(self.trail.entries, digest), reason)
+        write_manifest(self.trail, external_hashes(self.folder, self.plan), self.listener)
+        self._supersede(staleness.outdated_files(self.trail.entries, digest), reason)  # A package holds the manifest.
+
+
+def write_manifest(trail: Trail, external: Mapping[str, str | None], listener: Listener) -> None:
+    covered = manifest.covered_files(trail.entries, external)
+    content = manifest.render(covered)
+    if history.recorded_files(trail.entries).get(paths.MANIFEST) != sha256(content):
+        write_bytes(trail.folder / paths.MANIFEST, content)
+        listener.finished(
+            trail.append(new_entry("manifest", inputs=covered, outputs={paths.MANIFEST: sha256(content)}))
+        )

@@ -1,0 +1,92 @@
+"""Steps from the validated external cohort to the lock."""
+
+from typing import Any
+
+import pandas as pd
+
+from proglock.analysis.completion import filled_cells, predictors_of
+from proglock.audit import guard, history
+from proglock.audit.lock import external_hashes, new_lock, read_lock
+from proglock.audit.trail import read_trail
+from proglock.files import canonical_json, copy, read_json, sha256, write_bytes, write_json, write_text
+from proglock.frame_files import read_frame, write_frame
+from proglock.outputs.certificate.certificate import certificate_html
+from proglock.pipeline.job import Job
+from proglock.score.imputer import fit_imputer
+from proglock.score.model import FrozenModel
+from proglock.score.training import check_training, train
+from proglock.seeds import derive_seed
+from proglock.study.columns import EVENT, TIME
+from proglock.study.plan import Plan
+
+
+def require_trainable(plan: Plan, cohort: pd.DataFrame) -> None:
+    """Refuse a learner that is not installed, or settings that this external cohort cannot support."""
+    check_training(
+        cohort[TIME],
+        cohort[EVENT],
+        predictors_of(plan),
+        learner=plan.model.learner,
+        settings=plan.model.settings,
+        horizon=plan.primary.horizon,
+    )
+
+
+def impute_external(job: Job) -> None:
+    plan = job.plan
+    baseline = read_frame(job.input("cohort"))[list(plan.model.predictors)]
+    seed = derive_seed(plan.seed, "impute_external")
+    imputer, completed = fit_imputer(baseline, predictors_of(plan), seed=seed, cores=job.cores, progress=job.progress)
+    write_bytes(job.output("imputer"), canonical_json(imputer.to_document()))
+    write_frame(job.output("imputed"), completed)
+
+
+def train_model(job: Job) -> None:
+    plan, cohort = job.plan, read_frame(job.input("cohort"))
+    trained = train(
+        read_frame(job.input("imputed")),
+        cohort[TIME].to_numpy(),
+        cohort[EVENT].to_numpy(),
+        predictors_of(plan),
+        learner=plan.model.learner,
+        settings=plan.model.settings,
+        horizon=plan.primary.horizon,
+        seed=derive_seed(plan.seed, "train_model"),
+        cores=job.cores,
+        progress=job.progress,
+    )
+    write_bytes(job.output("learner"), canonical_json(trained))
+
+
+def write_certificate(job: Job) -> None:
+    write_text(job.output("html"), certificate_html(read_lock(job.folder), read_json(job.input("model"))["card"]))
+
+
+def freeze_model(job: Job) -> None:
+    plan, entries = job.plan, read_trail(job.folder).entries
+    # The hashes of the bytes that were validated and learned from, not of whatever the files hold by now.
+    external: dict[str, Any] = (
+        read_json(job.input("record"))["files"] if job.has("record") else external_hashes(job.folder, plan)
+    )
+    cells: list[tuple[str, str, float | str]] = []
+    if job.has("earlier_model"):
+        model, cells = job.input("earlier_model").read_bytes(), read_json(job.input("earlier_cells"))
+    elif plan.model.column and plan.model.file:
+        model = FrozenModel.supplied(plan.model.column, external[plan.model.file]).to_bytes()
+    else:
+        model = FrozenModel.assemble(read_json(job.input("imputer")), read_json(job.input("learner"))).to_bytes()
+        cells = filled_cells(read_frame(job.input("cohort")), read_frame(job.input("imputed")))
+    lock = new_lock(
+        plan,
+        sha256(model),
+        external,
+        previous=guard.current_lock(job.folder, entries),
+        reason=job.params["reason"],
+        during_run=history.is_analysis_run(entries),
+        after_unblinding=history.unblinding(entries) is not None,
+    )
+    write_bytes(job.output("kept_model"), model)
+    write_bytes(job.output("kept_cells"), canonical_json(cells))
+    write_json(job.output("kept_lock"), lock.to_document())
+    for name in ("model", "cells", "lock"):
+        copy(job.output(f"kept_{name}"), job.output(name))

@@ -1,0 +1,28 @@
+"""Steps that turn the user's files into validated cohorts."""
+
+from dataclasses import asdict
+
+from proglock.audit import history
+from proglock.audit.trail import read_trail
+from proglock.files import write_json
+from proglock.frame_files import read_frame, write_frame
+from proglock.pipeline.job import Job
+from proglock.study.columns import ARM, EVENT, ID, TIME
+
+
+def validate_external(job: Job) -> None:
+    cohort = job.cohorts.external(job.plan)
+    write_frame(job.output("cohort"), cohort.frame)
+    write_json(job.output("record"), asdict(cohort.record))
+    write_json(job.output("schema"), cohort.schema)
+
+
+def validate_trial(job: Job) -> None:
+    """Baseline covariates and outcomes go to separate files, so that imputing and scoring cannot see outcomes."""
+    cohort = job.cohorts.trial(job.plan, read_frame(job.input("external")) if job.has("external") else None)
+    write_frame(job.output("baseline"), cohort.frame.drop(columns=[ARM, TIME, EVENT]))
+    write_frame(job.output("outcomes"), cohort.frame[[ID, ARM, TIME, EVENT]])
+    files = cohort.record.files
+    others = [v for v in history.trial_versions(read_trail(job.folder).entries) if v != sorted(files.values())]
+    write_json(job.output("record"), asdict(cohort.record) | {"other_versions": others})
+    write_json(job.output("schema"), cohort.schema)

@@ -1,0 +1,1 @@
+"""The study's own planned trial, simulated."""

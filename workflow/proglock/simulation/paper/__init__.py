@@ -1,0 +1,1 @@
+"""The simulation study of Zhou, Liu, Mo and Xia, with its tables."""

@@ -1,0 +1,5 @@
+"""The columns of a validated cohort, beside its covariates."""
+
+SCORE = "score"
+# The leading period keeps these apart from any covariate.
+ID, ARM, TIME, EVENT = ".id", ".arm", ".time", ".event"

@@ -1,0 +1,146 @@
+"""The rules for data sources and covariates that a JSON Schema cannot state."""
+
+from pathlib import PurePosixPath, PureWindowsPath
+
+from proglock.levels import level_key
+from proglock.study.columns import SCORE
+from proglock.study.meaning import Document
+from proglock.study.paths import MANAGED_FOLDERS
+from proglock.study.schema import Found, Key, dotted, nearest
+from proglock.study.sources import relative_path
+
+_CENSORING_NAMES = ("censor", "censored")
+
+
+def source_problems(document: Document) -> Found:
+    external = document["external"]
+    sources: list[tuple[Key, Document]] = [(("trial",), document["trial"])]
+    sources += [(("external", i) if len(external) > 1 else ("external",), source) for i, source in enumerate(external)]
+    for key, source in sources:
+        yield from _source(key, source)
+        yield from _reserved_columns(key, source, document)
+    for name, covariate in document["covariates"].items():
+        yield from _covariate(("covariates", name), covariate)
+        for side in ("external", "trial"):
+            yield from _conversion(("covariates", name, side), covariate[side], covariate)
+    for key, source in sources[1:]:
+        yield from unknown_covariates((*key, "columns"), list(source["columns"]), document)
+        for name in source["columns"].keys() & document["covariates"].keys():
+            yield from _conversion((*key, "columns", name), source["columns"][name], document["covariates"][name])
+
+
+def location_problems(key: Key, path: str | None) -> Found:
+    if path is None:
+        return
+    parts = PurePosixPath(relative_path(path) or "").parts
+    if not parts or ".." in parts or PureWindowsPath(path).anchor:
+        yield key, f"{dotted(key)} must be inside the study folder, so that a copy is whole. Copy the file to data/."
+    elif parts[0].casefold() in MANAGED_FOLDERS:
+        yield key, f"{dotted(key)} is in {parts[0]}/, which proglock writes to. Move the file to data/."
+    elif set(path) & set("{}") or parts[0].startswith("~"):
+        yield key, f"{dotted(key)} has a brace or a leading ~, which Snakemake would expand. Rename the file."
+
+
+def _source(key: Key, source: Document) -> Found:
+    for name in ("file", "subjects"):
+        yield from location_problems((*key, name), source[name])
+    event, censor = source["event"], source["censor"]
+    if (event is None) == (censor is None):
+        yield key, f"{dotted(key)} needs either `event` (1 is an event) or `censor` (0 is an event), and not both."
+    if isinstance(event, str) and (event.casefold() in _CENSORING_NAMES or "cnsr" in event.casefold()):
+        yield (
+            (*key, "event"),
+            f"{dotted(key)}.event is {event}, a censoring flag: in ADaM 0 is the event, so this would swap events and "
+            f"censored subjects. Write `censor: {event}`. If 1 really is the event, write "
+            f"`event: {{column: {event}, values: [1], censored: [0]}}`.",
+        )
+    if isinstance(event, dict):
+        values = set(map(level_key, event["values"]))
+        if "cnsr" in (column := event["column"]).casefold() and "0" not in values and event["censored"] is None:
+            yield (
+                (*key, "event"),
+                f"{dotted(key)}.event counts {column} = 0 as censored, but in ADaM 0 is the event. Write "
+                f"`censor: {column}`. If 0 really is censored, confirm it by adding `censored: [0]`.",
+            )
+        if both := values & set(map(level_key, event["censored"] or ())):
+            yield (*key, "event"), f"{dotted(key)}.event lists {min(both)} as an event and as censored. Keep one."
+    arms = [level_key(arm) for arm in (source.get("control"), *(source.get("treatments") or ()))]
+    if len(set(arms)) < len(arms):
+        yield (*key, "treatments"), "trial.treatments repeats an arm or the control. List each other arm once."
+
+
+def _reserved_columns(key: Key, source: Document, document: Document) -> Found:
+    """A score or an adjustment that knows the arm or the outcome would invalidate the test."""
+    event = source["event"]
+    columns = {role: source[role] for role in ("id", "arm", "time", "censor")}
+    columns["event"] = event["column"] if isinstance(event, dict) else event
+    roles: dict[str, str] = {}
+    for role, column in columns.items():
+        if column and roles.setdefault(column.casefold(), role) != role:
+            yield (*key, role), f"{dotted(key)} uses the column {column} as {roles[column.casefold()]} and as {role}."
+    used: list[tuple[Key, str]] = [
+        (("covariates", name), source.get("columns", {}).get(name, covariate[key[0]])["column"])
+        for name, covariate in document["covariates"].items()
+    ]
+    if key == ("trial",) and "column" in document["model"]:
+        used.append((("model", "column"), document["model"]["column"]))
+    for place, column in used:
+        if column.casefold() in roles:
+            yield (
+                place,
+                f"{dotted(place)} reads {column}, which is the {roles[column.casefold()]} column of {dotted(key)}. "
+                "A covariate must be a characteristic known before randomization. Remove it.",
+            )
+    if key == ("trial",):
+        for column in source["where"]:
+            if roles.get(column.casefold()) in ("time", "event", "censor"):
+                yield (*key, "where"), f"trial.where selects subjects by their outcome, {column}. Remove that."
+
+
+def _covariate(key: Key, covariate: Document) -> Found:
+    place, name, levels = dotted(key), str(key[-1]), covariate["levels"]
+    if name.casefold() == SCORE or name.startswith("."):
+        yield (
+            key,
+            f"{place}: that name is reserved. Choose another, and name the column under `trial:` and `external:`.",
+        )
+    if covariate["type"] == "number":
+        if levels is not None or covariate["recode"]:
+            yield key, f"{place} is a number, which has no `levels` or `recode`. Remove them, or use `type: category`."
+        if None not in (covariate["min"], covariate["max"]) and covariate["min"] > covariate["max"]:
+            yield key, f"{place} has `min` above `max`. Swap them."
+    elif levels is None:
+        yield key, f"{place} is a category. List its `levels`, such as `levels: [F, M]`."
+    else:
+        if (covariate["min"], covariate["max"]) != (None, None):
+            yield key, f"{place} is a category, which has no `min` or `max`. Remove them, or use `type: number`."
+        if len(set(map(level_key, levels))) < len(levels):
+            yield key, f"{place} has levels that differ only in letter case or zeros. Keep one of them."
+        yield from _recode(key, covariate["recode"], levels)
+
+
+def _conversion(key: Key, column: Document, covariate: Document) -> Found:
+    if covariate["type"] == "number" and column["recode"]:
+        yield key, f"{dotted(key)} has a `recode`, but the covariate is a number. Remove it."
+    if covariate["type"] == "category" and column["factor"] != 1:
+        yield key, f"{dotted(key)} has a `factor`, but the covariate is a category. Remove it."
+    if covariate["levels"]:
+        yield from _recode(key, column["recode"], covariate["levels"])
+
+
+def _recode(key: Key, recode: dict[str, str], levels: list[str]) -> Found:
+    targets: dict[str, str] = {}
+    for value, level in recode.items():
+        if level not in levels:
+            yield key, f"{dotted(key)}.recode gives {level}, which is not among the levels.{nearest(level, levels)}"
+        if targets.setdefault(level_key(value), level) != level:
+            yield key, f"{dotted(key)}.recode gives {value} two meanings. Keep one."
+
+
+def unknown_covariates(key: Key, names: list[str], document: Document, categories: bool = False) -> Found:
+    covariates = document["covariates"]
+    for name in names:
+        if name not in covariates:
+            yield key, f"{dotted(key)} names {name}, which is not under `covariates`.{nearest(name, covariates)}"
+        elif categories and covariates[name]["type"] != "category":
+            yield key, f"{dotted(key)} names {name}, a number. Only a category can define groups."
