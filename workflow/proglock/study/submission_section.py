@@ -1,6 +1,6 @@
 """The `submission` section of a study file. Rule files import this."""
 
-from typing import TypedDict
+from typing import Literal, TypedDict
 
 from proglock.assets import json_schema
 from proglock.study.plan import Plan
@@ -17,6 +17,7 @@ class ChosenName(TypedDict):
 class SubmissionSection(TypedDict):
     """schemas/submission.schema.json says what each key means."""
 
+    layout: Literal["standalone", "addendum"]
     sponsor: str | None
     protocol: Paragraphs
     design: Paragraphs
