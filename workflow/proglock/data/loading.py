@@ -1,25 +1,27 @@
 """From a study's files to validated cohorts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from proglock.data import adam, values
+from proglock.data.blinding import MissingArmColumn
 from proglock.data.checks.arms import check_arms
-from proglock.data.checks.leakage import check_leakage
+from proglock.data.checks.leakage import BASELINE_REMEDY, check_leakage
 from proglock.data.checks.populations import compare, unit_warnings
 from proglock.data.checks.problems import Problems
 from proglock.data.checks.validation import applied_schema, as_data, validate
 from proglock.data.cohort import Cohort, Record
 from proglock.data.harmonising import UNDECLARED, Harmonised, harmonise
 from proglock.data.readers import formats
-from proglock.data.readers.table import Request, listed
-from proglock.data.selection import Files, among, column_names, read_files, require_columns, select
+from proglock.data.readers.table import Request, header_key, listed
+from proglock.data.selection import Files, Selection, among, column_names, read_files, require_columns, select
 from proglock.data.status import blank_hint
 from proglock.errors import InputError, counted
-from proglock.study.columns import ARM, EVENT, ID, TIME
+from proglock.study.columns import ARM, EVENT, ID, REASON, TIME
 from proglock.study.plan import Plan
 from proglock.study.sources import Source
 
@@ -54,11 +56,17 @@ def load_external(plan: Plan, folder: Path) -> Cohort:
     return Cohort(frame, record, as_data(applied_schema("external", parts[0], plan)))
 
 
-def load_trial(plan: Plan, folder: Path, external: pd.DataFrame | None = None) -> Cohort:
-    """The trial. Given the external cohort's frame, it is also checked against that."""
+def load_trial(plan: Plan, folder: Path, external: pd.DataFrame | None = None, blind: bool = False) -> Cohort:
+    """The trial. Given the external cohort's frame, it is also checked against that.
+
+    With `blind`, no column of arms is read, and the frame has no ARM. Without it, files that lack the arm column raise
+    `MissingArmColumn`.
+    """
     record, problems = Record(), Problems()
-    files = read_files(plan.trial, folder, _words(plan, plan.trial))
-    data = _validated("trial", files, list(column_names(plan.trial)), plan, record, problems)
+    source = _without_arms(plan.trial, record) if blind else plan.trial
+    files = read_files(source, folder, _words(plan, source), blind)
+    _require_arm_column(files)
+    data = _validated("trial", files, list(column_names(source)), plan, record, problems)
     if ARM in data.cells:
         check_arms(data.cells[ARM], data.frame[ARM], data.selection.ids, plan, record, problems)
     if external is not None:
@@ -69,6 +77,8 @@ def load_trial(plan: Plan, folder: Path, external: pd.DataFrame | None = None) -
     problems.raise_if_any()
     if external is not None:
         compare(frame, external, plan, record)
+    if (reasons := _reasons(data.selection, frame[EVENT])) is not None:
+        frame[REASON] = reasons
     record.flow.append({"kind": "kept", "text": "Trial subjects", "count": len(frame)})
     return Cohort(frame, record, as_data(applied_schema("trial", data, plan)))
 
@@ -104,6 +114,44 @@ def _words(plan: Plan, source: Source) -> list[str]:
     levels = [level for covariate in plan.covariates.values() for level in covariate.levels or ()]
     recoded = [text for column in source.columns.values() for text in column.recode]
     return [*levels, *recoded, plan.control, *(plan.treatments or ()), *source.status.values]
+
+
+def _without_arms(source: Source, record: Record) -> Source:
+    """The trial's source, with nothing that would read the arms."""
+    problems = Problems()
+    for column in source.columns.values():
+        if column.name.isupper() and adam.names_arm(column.name):
+            problems.add(source.file, f"in ADaM, {column.name} records the arm. {BASELINE_REMEDY}")
+    problems.raise_if_any()
+    on_arms = [c for c in source.where if header_key(c) == header_key(source.arm) or adam.names_arm(c)]
+    if on_arms:
+        record.warnings.append(
+            f"`trial.where` selects by {listed(on_arms)}, which a blind reading does not look at. "
+            "Subjects whom it would leave out are included."
+        )
+    return replace(source, arm=None, where={c: kept for c, kept in source.where.items() if c not in on_arms})
+
+
+def _require_arm_column(files: Files) -> None:
+    if files.source.arm is None or files.has(files.source.arm):
+        return
+    problems = Problems()
+    require_columns(files, column_names(files.source).values(), problems)
+    try:
+        problems.raise_if_any()
+    except InputError as error:
+        raise MissingArmColumn(str(error)) from None
+
+
+def _reasons(selection: Selection, events: "pd.Series[bool]") -> "pd.Series[str] | None":
+    described, censored = map(selection.find, (adam.EVENT_DESCRIPTION, adam.CENSORING_DESCRIPTION))
+    if described is None and censored is None:
+        return None
+    blank = pd.Series("", index=events.index, dtype="str")
+    general, special = (
+        cells.text.mask(values.missing(cells), "") if cells else blank for cells in (described, censored)
+    )
+    return general.mask(~events & (special != ""), special)
 
 
 def _validated(

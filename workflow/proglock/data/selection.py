@@ -21,7 +21,13 @@ from proglock.study.columns import ARM, EVENT, ID, TIME
 from proglock.study.schema import nearest
 from proglock.study.sources import Source
 
-_ADAM_COLUMNS = (*adam.ENDPOINTS, adam.TIME_UNIT, *adam.PLANNED_ARMS, *adam.RANDOMIZED_FLAGS)
+_ADAM_COLUMNS = (
+    *adam.ENDPOINTS,
+    adam.TIME_UNIT,
+    *adam.RANDOMIZED_FLAGS,
+    adam.EVENT_DESCRIPTION,
+    adam.CENSORING_DESCRIPTION,
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,7 @@ class Files:
     source: Source
     main: FileTable
     subjects: FileTable | None
+    blind: bool = False
 
     @property
     def tables(self) -> list[FileTable]:
@@ -66,11 +73,12 @@ def column_names(source: Source) -> dict[str, str]:
     return {name: column for name, column in names.items() if column} | covariates
 
 
-def read_files(source: Source, folder: Path, words: Iterable[str] = ()) -> Files:
+def read_files(source: Source, folder: Path, words: Iterable[str] = (), blind: bool = False) -> Files:
+    """`blind` reads no column that may hold arms, unless the source names it."""
     named = [*column_names(source).values(), *source.where]
     request = Request(
         place=source.file,
-        columns=frozenset(map(header_key, (*named, *_ADAM_COLUMNS))),
+        columns=frozenset(map(header_key, (*named, *_ADAM_COLUMNS, *(() if blind else adam.PLANNED_ARMS)))),
         words=frozenset((*words, *named, *(value for kept in source.where.values() for value in kept))),
         sheet=source.sheet,
         encoding=source.encoding,
@@ -78,10 +86,11 @@ def read_files(source: Source, folder: Path, words: Iterable[str] = ()) -> Files
     )
     main = formats.read(folder / source.file, request)
     if not source.subjects:
-        return Files(source, main, None)
+        return Files(source, main, None, blind)
     assert request.columns is not None
     # Columns that both files hold are read whether or not the study uses them, to see that the files belong together.
-    wider = replace(request, columns=request.columns | set(map(header_key, main.headers)) - {""})
+    # Any of them may hold the arms.
+    wider = request if blind else replace(request, columns=request.columns | set(map(header_key, main.headers)) - {""})
     subjects = formats.read(
         folder / source.subjects,
         replace(wider, place=source.subjects, sheet=source.subjects_sheet, sheet_key="subjects_sheet"),
@@ -89,7 +98,7 @@ def read_files(source: Source, folder: Path, words: Iterable[str] = ()) -> Files
     shared = {header_key(cells.header) for cells in subjects.columns}
     if shared - request.columns:
         main = formats.read(folder / source.file, replace(request, columns=request.columns | shared))
-    return Files(source, main, subjects)
+    return Files(source, main, subjects, blind)
 
 
 def require_columns(files: Files, needed: Iterable[str], problems: Problems) -> bool:
@@ -98,10 +107,13 @@ def require_columns(files: Files, needed: Iterable[str], problems: Problems) -> 
     headers = [header for table in files.tables for header in table.headers if header]
     absent = [column for column in dict.fromkeys((*needed, *source.where)) if not files.has(column)]
     if not main.columns:
+        # In a file without a header, that row is a subject's, with the arm.
+        first = (
+            "" if files.blind else f" The first row that could be a header holds {listed(filter(None, main.headers))}."
+        )
         problems.add(
             main.place,
-            f"none of the columns {listed(absent)} was found. The first row that could be a header holds "
-            f"{listed(filter(None, main.headers))}. Check the header and the column names in study.yaml",
+            f"none of the columns {listed(absent)} was found.{first} Check the header and the names in study.yaml",
         )
         return False
     for column in absent:

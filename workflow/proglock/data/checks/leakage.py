@@ -16,7 +16,7 @@ from proglock.study.columns import ARM, EVENT, ID, TIME
 # A baseline covariate that is unrelated to the arm or outcome is taken for a copy less often than this.
 _LOG_CHANCE = math.log(1e-6)
 _SAMPLE = 20_000  # A copy shows as plainly in this many subjects as in a million.
-_REMEDY = "A covariate must be a characteristic known before randomization. Remove it from study.yaml"
+BASELINE_REMEDY = "A covariate must be a characteristic known before randomization. Remove it from study.yaml"
 
 
 def check_leakage(data: Harmonised, record: Record, problems: Problems) -> None:
@@ -29,14 +29,14 @@ def check_leakage(data: Harmonised, record: Record, problems: Problems) -> None:
             continue
         if (is_adam or cells.header.isupper()) and (adam.names_arm(cells.header) or adam.after_baseline(cells.header)):
             what = "the arm" if adam.names_arm(cells.header) else "something that happens after randomization"
-            problems.add(cells.place, f"in ADaM, {cells.header} records {what}. {_REMEDY}")
+            problems.add(cells.place, f"in ADaM, {cells.header} records {what}. {BASELINE_REMEDY}")
             continue
         covariate = _numbers(frame[name])
         for role, other in roles.items():
             known = ~np.isnan(covariate) & ~np.isnan(other)
             if copies(role, covariate[known], other[known]):
                 what = f"the {role.lstrip('.')} column, {data.cells[role].header}"
-                problems.add(cells.place, f"{cells.header} is a copy or recoding of {what}. {_REMEDY}")
+                problems.add(cells.place, f"{cells.header} is a copy or recoding of {what}. {BASELINE_REMEDY}")
     for column in files.source.where:
         if ARM in roles and is_adam and adam.after_baseline(column):
             record.warnings.append(
