@@ -5,6 +5,7 @@ import pytest
 from locations import REFERENCE
 from proglock.errors import InputError
 from proglock.score import chained
+from proglock.score.growing import fit_tree
 from proglock.score.imputer import fit_imputer, missforest
 from proglock.score.predictors import Predictor, encode
 from score.cohorts import imputed, predictors_of, quick, read
@@ -24,22 +25,86 @@ def with_gaps(frame, predictors, share):
     return frame[names].mask(np.random.default_rng(1).random((len(frame), len(names))) < share)
 
 
-def test_error_on_masked_breast_cells_is_within_a_tenth_of_missforests():
-    truth, predictors = read("breast", "trial").set_index("id"), predictors_of("breast")
+def errors_on_masked_breast_cells(complete):
+    """The mean scaled error of `complete`, and that of missForest 1.6.1 on the same cells."""
+    truth = read("breast", "trial").set_index("id")
     cells = dict(list(pd.read_csv(REFERENCE / "missforest-breast.csv", index_col="id").groupby("column")))
-    masked = truth.assign(**{name: truth[name].mask(truth.index.isin(cells[name].index)) for name in cells})
-    filled = missforest(masked, predictors, seed=1)
+    filled = complete(truth.assign(**{name: truth[name].mask(truth.index.isin(cells[name].index)) for name in cells}))
     errors = []
-    for predictor in predictors:
+    for predictor in predictors_of("breast"):
         theirs = cells[predictor.name].rename(columns={"missforest": predictor.name})
         true, *guesses = (encode(f.loc[theirs.index], [predictor]) for f in (truth, filled, theirs))
         if predictor.levels:
             errors.append([np.mean(guess != true) for guess in guesses])
         else:
             errors.append([np.sqrt(np.mean((guess - true) ** 2)) / truth[predictor.name].std() for guess in guesses])
-    ours, reference = np.mean(errors, axis=0)
+    return np.mean(errors, axis=0)
+
+
+def leaves_reached(forest, x):
+    """For each tree, the leaf of each row, by the rule in docs/model-format.md."""
+    for root in np.cumsum(forest.size) - forest.size:
+        node = np.full(len(x), root)
+        while (rows := np.flatnonzero(forest.feature[node] >= 0)).size:
+            at = node[rows]
+            node[rows] = root + forest.left[at] + (x[rows, forest.feature[at]].astype(np.float32) > forest.value[at])
+        yield node
+
+
+def exact_ages(imputer):
+    """The share of complete PBC patients whose age is the commonest leaf that their other predictors reach."""
+    x, age = encode(read("pbc", "external").dropna(), imputer.predictors), imputer.predictors.index(Predictor("age"))
+    leaves = pd.DataFrame(imputer.forests[age].value[list(leaves_reached(imputer.forests[age], x))]).round(6)
+    return np.mean(leaves.mode().iloc[0] == x[:, age])
+
+
+def test_error_on_masked_breast_cells_is_within_a_tenth_of_missforests():
+    ours, reference = errors_on_masked_breast_cells(lambda masked: missforest(masked, predictors_of("breast"), seed=1))
     print(f"Mean scaled error: {ours:.3f}; missForest: {reference:.3f}")
     assert ours == pytest.approx(reference, rel=0.10)
+
+
+def test_leaves_of_five_people_hide_exact_ages_and_cost_no_accuracy(monkeypatch):
+    def measured(fit):
+        return exact_ages(fit("pbc")[0]), errors_on_masked_breast_cells(fit("breast")[0].complete)[0]
+
+    recovered, error = measured(imputed)
+    monkeypatch.setattr(chained, "PEOPLE_PER_STORED_LEAF", 1)
+    recovered_before, error_before = measured(imputed.__wrapped__)
+    print(f"Exact ages: {recovered:.1%}, with leaves of one {recovered_before:.1%}")
+    print(f"Mean scaled error: {error:.3f}, with leaves of one {error_before:.3f}")
+    assert recovered < 0.10 < 0.90 < recovered_before
+    assert error <= 1.1 * error_before
+
+
+def test_five_people_with_the_value_reach_every_stored_leaf():
+    imputer, completed = imputed("pbc")
+    given, filled = (encode(frame, imputer.predictors) for frame in (read("pbc", "external"), completed))
+    for forest, gaps in zip(imputer.forests, np.isnan(given).T, strict=True):
+        people = np.bincount(np.concatenate(list(leaves_reached(forest, filled[~gaps]))), minlength=forest.value.size)
+        assert people[forest.feature < 0].min() >= 5
+
+
+@pytest.mark.parametrize("subjects", [5, 6, 40])
+def test_a_person_who_is_drawn_often_counts_once(monkeypatch, subjects):
+    people = []
+
+    def watched(x, y, drawn, *arguments, **options):
+        tree = fit_tree(x, y, drawn, *arguments, **options)
+        people.extend(np.unique(tree.apply(x[np.unique(drawn)]), return_counts=True)[1])
+        return tree
+
+    monkeypatch.setattr(chained, "fit_tree", watched)
+    frame = pd.DataFrame({"a": np.arange(subjects), "b": np.arange(subjects) % 2})
+    fit_imputer(frame, [Predictor("a"), Predictor("b", ("0", "1"))], seed=1)
+    assert min(people) == 5
+
+
+def test_a_predictor_that_four_people_have_is_not_stored():
+    frame = related(20).assign(b=[1, 2, 3, 4] + [np.nan] * 16)
+    with pytest.raises(InputError, match=r"Fewer than 5 external subjects have a value of b \(4\)"):
+        fit_imputer(frame, NUMBERS, seed=1)
+    assert missforest(frame, NUMBERS, seed=1)["b"].between(1, 4).all()
 
 
 def test_frozen_imputation_of_a_subject_ignores_all_other_subjects():
@@ -77,7 +142,7 @@ def test_a_level_that_external_data_lack_is_scored_as_its_neighbour_and_recorded
 
 
 def test_a_lone_predictor_is_filled_with_its_mean_or_mode():
-    frame = pd.DataFrame({"a": [1, 2, 6, np.nan], "b": ["y", "x", "y", None]})
+    frame = pd.DataFrame({"a": [1, 2, 6, np.nan, 2, 4], "b": ["y", "x", "y", None, "x", "y"]})
     assert missforest(frame, [Predictor("a")], seed=1)["a"].iloc[3] == 3
     assert fit_imputer(frame, [Predictor("b", ("x", "y"))], seed=1)[0].complete(frame)["b"].iloc[3] == "y"
 

@@ -19,6 +19,8 @@ MAX_ROUNDS_BOUNDED = 3
 ROW_BUDGET = 100_000
 LEAF_BUDGET = 12_000
 MIN_ROWS = 1_000
+# A leaf that rests on one person is that person's value, and the frozen forests leave the study's folder.
+PEOPLE_PER_STORED_LEAF = 5
 
 
 class MissForest:
@@ -60,7 +62,21 @@ class MissForest:
                 return
             last_change = change
 
-    def forest(self, column: int, purpose: int | str) -> Trees:
+    def forest_to_store(self, column: int) -> Trees:
+        """A forest for `column` in which every leaf rests on several people."""
+        return self.forest(column, "frozen", PEOPLE_PER_STORED_LEAF)
+
+    def require_storable(self) -> None:
+        """Refuse a predictor so rare that even its mean would rest on too few people."""
+        observed = (~self.missing).sum(axis=0)
+        pairs = zip(self.predictors, observed, strict=True)
+        if rare := [f"{p.name} ({count})" for p, count in pairs if count < PEOPLE_PER_STORED_LEAF]:
+            raise InputError(
+                f"Fewer than {PEOPLE_PER_STORED_LEAF} external subjects have a value of {', '.join(rare)}, so the "
+                "frozen model would give their values away. Supply more values, or take it out of model.predictors."
+            )
+
+    def forest(self, column: int, purpose: int | str, people_per_leaf: int = 1) -> Trees:
         """A forest for `column`, from the subjects in whom it was observed and the current fill of the others."""
         count = len(self.predictors)
         if count == 1:
@@ -76,9 +92,13 @@ class MissForest:
             mtry=math.isqrt(count),
             min_node_size=1 if classify else 5,
             max_leaves=self.max_leaves if rows > self.max_leaves else None,
+            min_leaf_subjects=people_per_leaf,
         )
 
         def fit(drawn: Integers, stream: np.random.RandomState) -> Tree:
+            if np.unique(drawn).size < people_per_leaf:
+                # Even the root would rest on too few, which happens only in a tiny cohort.
+                drawn = np.arange(len(y))
             tree = plain_tree(fit_tree(x, y, drawn, growth, stream, classify=classify))
             return tree._replace(feature=np.where(tree.feature == LEAF, LEAF, others[tree.feature]))
 

@@ -23,7 +23,10 @@ ROWS_WORTH_WEIGHTS = 10_000
 
 @dataclass(frozen=True)
 class Growth:
-    """How to grow a forest, in ranger's terms: a node of `min_node_size` draws or fewer is not split."""
+    """How to grow a forest, in ranger's terms: a node of `min_node_size` draws or fewer is not split.
+
+    A leaf holds at least `min_leaf_subjects` distinct subjects, however often each was drawn.
+    """
 
     num_trees: int
     rows: int
@@ -32,6 +35,7 @@ class Growth:
     replace: bool = True
     max_depth: int | None = None
     max_leaves: int | None = None
+    min_leaf_subjects: int = 1
 
     def tree_options(self) -> dict[str, Any]:
         return {
@@ -68,9 +72,10 @@ def fit_tree(
     x: Singles, y: Floats, rows: Integers, growth: Growth, stream: np.random.RandomState, *, classify: bool = False
 ) -> Any:
     """One scikit-learn tree on the drawn rows."""
-    tree = (DecisionTreeClassifier if classify else DecisionTreeRegressor)(random_state=stream, **growth.tree_options())
-    if rows.size <= ROWS_WORTH_WEIGHTS:
-        # Repeated rows count towards the node size, as in ranger; weights would not.
+    kind = DecisionTreeClassifier if classify else DecisionTreeRegressor
+    tree = kind(random_state=stream, min_samples_leaf=growth.min_leaf_subjects, **growth.tree_options())
+    if rows.size <= ROWS_WORTH_WEIGHTS and growth.min_leaf_subjects == 1:
+        # Repeated rows count towards the node size, as in ranger. With weights, each subject counts once.
         return tree.fit(x[rows], y[rows], check_input=False)
     return tree.fit(x, y, sample_weight=np.bincount(rows, minlength=len(x)), check_input=False)
 

@@ -124,17 +124,22 @@ def fit_imputer(
     progress: Progress | None = None,
     only: Collection[str] | None = None,
 ) -> tuple[Imputer, pd.DataFrame]:
-    """Complete `frame` by missForest, then fit the forests to freeze: one per predictor, or per name in `only`."""
+    """Complete `frame` by missForest, then fit the forests to freeze: one per predictor, or per name in `only`.
+
+    An imputer made with `only` serves one fold of a cross-validation, and is never stored.
+    """
     from proglock.score.chained import MissForest  # Scoring must not import scikit-learn.
 
     progress = progress or no_progress
     chain = MissForest(encode(frame, predictors), predictors, seed, cores)
+    if only is None:
+        chain.require_storable()
     chain.iterate(progress)
     forests: list[Trees | None] = [None] * len(predictors)
     for column, predictor in enumerate(predictors):
         if only is None or predictor.name in only:
             progress(f"Fitting the imputer for {predictor.name} ({column + 1} of {len(predictors)})")
-            forests[column] = chain.forest(column, "frozen")
+            forests[column] = chain.forest_to_store(column)
     codes = [_codes(predictor, values) for predictor, values in zip(predictors, chain.filled.T, strict=True)]
     notes = (*_stand_in_notes(predictors, codes), *chain.notes())
     imputer = Imputer(tuple(predictors), tuple(codes), chain.start, tuple(chain.order), tuple(forests), notes=notes)
