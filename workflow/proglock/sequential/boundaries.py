@@ -1,0 +1,221 @@
+"""Efficacy and futility boundaries, and the chances of crossing them, for any correlation of the looks.
+
+A trial rejects at the first look with z ≥ boundary. `correlation` is that of the looks' z: from `covariance` for the
+adjusted test, or `normal.independent_increments(events)` for the usual boundaries.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+
+from proglock.arrays import Flags, Floats
+from proglock.errors import InputError
+from proglock.sequential.normal import first_above, positive_definite
+from proglock.sequential.spending import Spending
+
+_MOST_STEPS = 60
+_TINY = 1e-300
+# What is left to spend is rounding if it is less than this share of all that is spent.
+_NOTHING_LEFT = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Boundaries:
+    """One value for each look."""
+
+    z: Floats  # infinite where the look has nothing to spend
+    spent: Floats  # α spent so far
+    bonferroni: Flags  # the correlation up to here is not positive definite, so the look spent its own increment
+
+
+def efficacy_boundaries(
+    alpha: float,
+    spending: Spending,
+    times: Sequence[float],
+    correlation: ArrayLike,
+    *,
+    fixed: Sequence[float] = (),
+    quick: bool = False,
+) -> Boundaries:
+    """Boundaries whose cumulative chance of crossing, with no effect, is the one-sided `alpha` spent by `times`.
+
+    A look's boundary depends on the looks up to it alone. `fixed` gives the first boundaries as they were; what they
+    really spend under this correlation then counts. `quick` is for searches: see `normal.first_above`.
+    """
+    matrix = _square(correlation, len(times))
+    spent = np.array(spending.cumulative(alpha, times))
+    usable = positive_definite(matrix)
+    z = np.full(len(times), np.inf)
+    z[: len(fixed)] = fixed
+    used = 0.0
+    for k in range(len(times)):
+        if k < len(fixed):
+            used += float(first_above(z[k], z[:k], matrix, quick=quick) if usable[k] else ndtr(-z[k]))
+            spent[k] = used
+        else:
+            spent[k] = max(spent[k], used)
+            z[k] = next_boundary(np.array([used]), spent[k : k + 1], z[None, :k], matrix[None], quick=quick)[0]
+            used = spent[k]
+    return Boundaries(z, spent, ~usable)
+
+
+def next_boundary(before: Floats, spent: Floats, earlier: Floats, correlation: Floats, *, quick: bool) -> Floats:
+    """For each trial, the boundary after `earlier[trial, look]` that takes α spent from `before` to `spent`."""
+    k = earlier.shape[1]
+    lowest, highest = boundary_range(before, spent)
+    rows = np.flatnonzero(positive_definite(correlation)[:, k] & np.isfinite(highest) & (lowest < highest))
+
+    def chance(z: Floats, among: Flags, quick: bool) -> Floats:
+        return first_above(z, earlier[rows[among]], correlation[rows[among]], quick=quick)
+
+    highest[rows] = _invert(chance, (spent - before)[rows], lowest[rows], highest[rows], quick=quick)
+    return highest
+
+
+def boundary_range(before: Floats, spent: Floats) -> tuple[Floats, Floats]:
+    """What a boundary lies between, whatever the correlation. The higher one is Bonferroni's."""
+    left = np.where(spent - before > _NOTHING_LEFT * spent, spent - before, 0.0)
+    return np.where(left > 0, -ndtri(spent), np.inf), -ndtri(left)
+
+
+def crossing_chances(
+    efficacy: ArrayLike,
+    correlation: ArrayLike,
+    means: ArrayLike = 0.0,
+    futility: ArrayLike | None = None,
+    *,
+    quick: bool = False,
+) -> tuple[Floats, Floats]:
+    """For each look, the chance of stopping there for efficacy, and for futility, when z has these `means`.
+
+    The first sums to the power. `futility` has a bound for each look, −∞ for none, and is obeyed.
+    """
+    upper = np.asarray(efficacy, dtype=np.float64) - np.asarray(means)
+    matrix, looks = _positive(correlation, len(upper)), range(len(upper))
+    if futility is None:
+        return np.array([first_above(upper[k], upper[:k], matrix, quick=quick) for k in looks]), np.zeros(len(upper))
+    lower = np.minimum(np.asarray(futility, dtype=np.float64) - np.asarray(means), upper)
+    return (
+        np.array([first_above(upper[k], upper[:k], matrix, lower[:k], quick=quick) for k in looks]),
+        np.array([first_above(-lower[k], -lower[:k], matrix, -upper[:k], quick=quick) for k in looks]),
+    )
+
+
+def futility_bounds(
+    beta: float,
+    spending: Spending,
+    times: Sequence[float],
+    correlation: ArrayLike,
+    efficacy: ArrayLike,
+    means: ArrayLike,
+    *,
+    quick: bool = False,
+) -> Floats:
+    """Bounds such that, when z has the planned `means`, the chance of having fallen below one is the `beta` spent.
+
+    They do not bind: `efficacy` takes no account of them. No bound lies above its efficacy boundary, and at time 1 the
+    two meet. Where the correlation is not positive definite, a look spends its own increment of β.
+    """
+    matrix = _square(correlation, len(times))
+    usable = positive_definite(matrix)
+    centre = np.broadcast_to(np.asarray(means, dtype=np.float64), len(times))
+    # Mirrored about the means, falling below a bound is rising above one.
+    floor = centre - np.asarray(efficacy, dtype=np.float64)
+    bounds = floor.copy()
+    for k, share in enumerate(np.diff(spending.cumulative(beta, times), prepend=0.0)):
+
+        def chance(z: Floats, _: object, quick: bool, k: int = k) -> Floats:
+            return first_above(z, bounds[:k], matrix, floor[:k], quick=quick)
+
+        if times[k] >= 1:
+            continue
+        lowest, highest = np.array([max(floor[k], -10.0)]), -ndtri(np.array([share]))
+        if not (k and share and usable[k]):
+            bounds[k] = max(floor[k], highest[0])
+        elif chance(lowest, None, quick)[0] > share:
+            bounds[k] = _invert(chance, np.array([share]), lowest, highest, quick=quick)[0]
+    return np.where(bounds == floor, np.asarray(efficacy, dtype=np.float64), centre - bounds)
+
+
+def drift_for_power(
+    power: float,
+    efficacy: ArrayLike,
+    correlation: ArrayLike,
+    shape: ArrayLike,
+    futility: tuple[Spending, Sequence[float]] | None = None,
+    *,
+    quick: bool = False,
+) -> float:
+    """The factor c at which the means c·`shape` give this power; for the usual test, `shape` is √fractions.
+
+    `futility` is a spending function for β = 1 − power, and its times. Its bounds move with c, and are obeyed.
+    """
+    unit = np.asarray(shape, dtype=np.float64)
+
+    def excess(drift: float, quick: bool) -> float:
+        means = drift * unit
+        lower = futility and futility_bounds(1 - power, *futility, correlation, efficacy, means, quick=quick)
+        reached = crossing_chances(efficacy, correlation, means, lower, quick=quick)[0].sum()
+        return float(ndtri(np.clip(reached, 1e-15, 1 - 1e-15)) - ndtri(power))
+
+    return rising_root(excess, 0.0, 20 / unit.max(), quick=quick)
+
+
+def rising_root(function: Callable[[float, bool], float], low: float, high: float, *, quick: bool = False) -> float:
+    """The root of a rising `function(x, quick)`: found with the quick rule, then corrected with the fine one."""
+    root = float(brentq(function, low, high, args=(True,), xtol=1e-7))
+    if quick:
+        return root
+    step = 1e-4
+    slope = (function(root + step, True) - function(root - step, True)) / (2 * step)
+    for _ in range(_MOST_STEPS):
+        correction = function(root, False) / slope
+        root -= correction
+        if abs(correction) < 1e-5:
+            return root
+    raise ArithmeticError("the search for a root did not settle")
+
+
+def _invert(
+    chance: Callable[[Floats, Flags, bool], Floats], target: Floats, low: Floats, high: Floats, *, quick: bool
+) -> Floats:
+    """For each trial, the z between `low` and `high` at which the falling `chance(z, which trials, quick)` is `target`.
+
+    On the normal scale the chance is nearly a line, so secants take a few steps; the fine rule takes only the last ones.
+    """
+    goal, z, slope = ndtri(target), high.copy(), np.full(len(target), -1.0)
+    for coarse in (True,) if quick else (True, False):
+        left, right = low.copy(), high.copy()
+        moving = np.ones(len(z), np.bool_)
+        last_z, last_gap = np.full(len(z), np.nan), np.full(len(z), np.nan)
+        for _ in range(_MOST_STEPS):
+            if not moving.any():
+                break
+            gap = np.zeros(len(z))
+            gap[moving] = ndtri(np.maximum(chance(z[moving], moving, coarse), _TINY)) - goal[moving]
+            left, right = np.where(gap > 0, z, left), np.where(gap < 0, z, right)
+            secant = (gap - last_gap) / np.where(moving & (z != last_z), z - last_z, np.nan)
+            slope = np.where(secant < 0, secant, slope)
+            last_z, last_gap = z, gap
+            z = z - gap / slope
+            z = np.where((left <= z) & (z <= right), z, (left + right) / 2)
+            moving &= np.abs(z - last_z) > 1e-5
+    return z
+
+
+def _square(correlation: ArrayLike, looks: int) -> Floats:
+    matrix = np.asarray(correlation, dtype=np.float64)
+    if matrix.shape != (looks, looks):
+        raise InputError(f"the correlation of {looks} looks must be a {looks} by {looks} matrix, not {matrix.shape}")
+    return matrix
+
+
+def _positive(correlation: ArrayLike, looks: int) -> Floats:
+    matrix = _square(correlation, looks)
+    if not positive_definite(matrix).all():
+        raise InputError("the correlation of the looks is not positive definite, so it gives no chances of crossing")
+    return matrix
