@@ -61,7 +61,7 @@ def font_warnings(html: str) -> list[str]:
 
 
 def html_to_pdf(html: str) -> bytes:
-    """PDF/A-2u with bookmarks open. Its dates are those of the page's `dcterms.created`, never the clock's."""
+    """PDF/A-2u for fast web view, with bookmarks open. Its dates are the page's `dcterms.created`, never the clock's."""
     if not pango_available():
         raise RefusalError(f"The Pango library, which prints PDFs, is missing. {PANGO_REMEDY}")
     from weasyprint import CSS, HTML
@@ -74,7 +74,17 @@ def html_to_pdf(html: str) -> bytes:
         pdf: bytes = HTML(string=html, url_fetcher=fetcher).write_pdf(
             stylesheets=[faces], font_config=fonts, pdf_variant="pdf/a-2u", finisher=_open_with_bookmarks
         )
-    return pdf
+    return _for_fast_web_view(pdf)
+
+
+def _for_fast_web_view(pdf: bytes) -> bytes:
+    """Linearized, so that a publisher need not save it again. The file's identifier comes from its content."""
+    import pikepdf
+
+    saved = io.BytesIO()
+    with pikepdf.open(io.BytesIO(pdf)) as document:
+        document.save(saved, linearize=True, deterministic_id=True, fix_metadata_version=False)
+    return saved.getvalue()
 
 
 def _bundled_fonts_only() -> Any:
