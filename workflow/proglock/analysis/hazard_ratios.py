@@ -85,7 +85,7 @@ def _fit(plan: Plan, analysis: Analysis, subjects: pd.DataFrame, blank: Result, 
         "horizon": analysis.horizon,
         "variance": analysis.variance,
     }
-    fit = hazard_ratio(subjects, **arguments)
+    fit = hazard_ratio(subjects, **arguments, ties=analysis.ties, margin=analysis.margin)
     low, high = fit.interval(plan.confidence)
     numbers = {name: getattr(fit, name) for name in ("log_hr", "se", "hr", "z", "p_one_sided", "p_two_sided")}
     result = replace(blank, ci_low=low, ci_high=high, notes=list(fit.notes), **numbers)

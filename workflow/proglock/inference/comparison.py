@@ -13,7 +13,7 @@ from pandas.api.types import infer_dtype
 
 from proglock.arrays import Flags, Floats, Integers
 from proglock.errors import InputError, counted, list_problems
-from proglock.inference.survival import censor_at
+from proglock.inference.survival import censor_at, merge_near_ties
 from proglock.levels import level_key, level_text
 
 _SHOWN = 10
@@ -26,7 +26,7 @@ _MOST_NUMERIC_LEVELS = 20
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The subjects of two arms, with follow-up cut at the horizon."""
+    """The subjects of two arms, with follow-up cut at the horizon, and times that differ by rounding made equal."""
 
     time: Floats
     event: Flags
@@ -76,7 +76,8 @@ def comparison(
 
     matrix = np.array([values for _, values in columns], dtype=np.float64).reshape(len(columns), len(times))
     followed, failed = censor_at(times, events == 1, None if horizon is None else float(horizon))
-    return Comparison(followed, failed, treated, matrix, tuple(name for name, _ in columns), stratum, block, arms)
+    names = tuple(name for name, _ in columns)
+    return Comparison(merge_near_ties(followed), failed, treated, matrix, names, stratum, block, arms)
 
 
 def _baseline_names(argument: str, names: Sequence[str], outcome: dict[str, str]) -> list[str]:

@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 
 from proglock.arrays import Flags, Floats, Integers
 from proglock.errors import InputError
-from proglock.inference import regression
+from proglock.inference import efron, regression
 from proglock.inference.risk_sets import derived_outcomes, risk_sets, solve_score
 from proglock.inference.small_samples import variance_factor
 
 VARIANCES = ("asymptotic", "corrected")
+TIES = ("breslow", "efron")
 
 # Trials are fitted in blocks of about this many numbers, which stay in the processor's cache.
 _BLOCK = 1 << 17
@@ -60,6 +61,7 @@ def fit_trials(
     *,
     adjustments: Sequence[Sequence[int]] | None = None,
     variance: str = "asymptotic",
+    ties: str = "breslow",
 ) -> Fits:
     """Fit every adjustment to every trial, in O(n log n + nk²) for each trial.
 
@@ -74,9 +76,11 @@ def fit_trials(
         U(log_hr) = A(θ̂),  se = √(f·(I(log_hr) − R(θ̂))) / I(log_hr)
 
     θ̂ is the unadjusted estimate, V the log-rank variance, I the information, and f is 1 or `variance_factor`.
+    `ties` changes the second line alone. Times are tied here only if they are equal; see `survival.merge_near_ties`.
     """
-    if variance not in VARIANCES:
-        raise InputError(f"variance is {variance!r}; use 'asymptotic' or 'corrected'")
+    check_variance(variance)
+    if ties not in TIES:
+        raise InputError(f"ties is {ties!r}; use 'breslow' or 'efron'")
     n = np.shape(time)[-1]
     covariates = np.empty((0, n)) if covariates is None else np.asarray(covariates, dtype=np.float64)
     strata = np.zeros(n, np.int64) if strata is None else np.asarray(strata, dtype=np.int64)
@@ -95,10 +99,15 @@ def fit_trials(
         rows = slice(first, min(first + step, trials))
         time, event, treated, strata = (_block(array, rows) for array in outcomes)
         block_covariates = covariates[rows] if covariates.ndim == 3 else covariates
-        blocks.append(_fit_block(time, event, treated, strata, levels, block_covariates, chosen, variance))
+        blocks.append(_fit_block(time, event, treated, strata, levels, block_covariates, chosen, variance, ties))
     if len(blocks) == 1:
         return blocks[0]
     return Fits(*(np.concatenate([getattr(block, field.name) for block in blocks]) for field in fields(Fits)))
+
+
+def check_variance(variance: str) -> None:
+    if variance not in VARIANCES:
+        raise InputError(f"variance is {variance!r}; use 'asymptotic' or 'corrected'")
 
 
 def _count_trials(outcomes: Sequence[NDArray[Any]], covariates: Floats) -> int:
@@ -130,17 +139,21 @@ def _fit_block(
     covariates: Floats,
     chosen: Flags,
     variance: str,
+    ties: str,
 ) -> Fits:
     trials, n = time.shape
     sets = risk_sets(time, event, treated, strata, levels)
-    unadjusted = solve_score(sets, np.zeros((trials, 1)), np.zeros(trials))[0].ravel()
+    equation = efron.one_event_at_a_time(sets) if ties == "efron" else sets
+    unadjusted = solve_score(equation, np.zeros((trials, 1)), np.zeros(trials))[0].ravel()
 
     columns = np.empty((trials, chosen.shape[1] + 3, n))
     regression.scale_columns(covariates, columns[:, :-3])
     derived_outcomes(sets, event, treated, unadjusted, columns)
+    if ties == "efron":
+        efron.score_residuals(sets, event, treated, unadjusted, columns)
     moments = regression.moments(columns, treated, strata, levels)
     fitted = regression.augmentation(moments, chosen)
-    log_hr, information = solve_score(sets, fitted.shift[1], unadjusted)
+    log_hr, information = solve_score(equation, fitted.shift[1], unadjusted)
 
     n1 = np.count_nonzero(treated, axis=1)[:, None]
     used = np.count_nonzero(fitted.fate == regression.USED, axis=2)

@@ -1,12 +1,14 @@
 """The analyses of a data frame with one row for each subject."""
 
+import math
 from collections.abc import Sequence
-from numbers import Integral
+from dataclasses import replace
+from numbers import Integral, Real
 
 import pandas as pd
 
 from proglock.errors import InputError
-from proglock.inference.comparison import comparison
+from proglock.inference.comparison import Comparison, comparison
 from proglock.inference.engine import fit_trials
 from proglock.inference.notes import notes
 from proglock.inference.rerandomization import rerandomize
@@ -27,6 +29,8 @@ def hazard_ratio(
     strata: Sequence[str] = (),
     horizon: float | None = None,
     variance: str = "asymptotic",
+    ties: str = "breslow",
+    margin: float | None = None,
 ) -> Fit:
     """The log-rank test and unconditional hazard ratio of `treatment` against `control`, adjusted for `covariates`.
 
@@ -48,7 +52,15 @@ def hazard_ratio(
         strata=strata,
         horizon=horizon,
     )
-    fits = fit_trials(data.time, data.event, data.treated, data.covariates, data.strata, variance=variance)
+    return fit_comparison(data, variance, ties, margin)
+
+
+def fit_comparison(data: Comparison, variance: str, ties: str, margin: float | None = None) -> Fit:
+    if margin is not None and not (isinstance(margin, Real) and 1 < float(margin) < math.inf):
+        raise InputError(f"margin is {margin!r}; give a hazard ratio above 1, such as 1.3, or None")
+    fits = fit_trials(data.time, data.event, data.treated, data.covariates, data.strata, variance=variance, ties=ties)
+    if margin is not None:
+        fits = replace(fits, z=(fits.log_hr - math.log(margin)) / fits.se, test_cause=fits.estimate_cause)
     return Fit(
         n=len(data.time),
         events=int(data.event.sum()),

@@ -15,7 +15,7 @@ class Fit:
     events: int
     log_hr: float
     se: float
-    z: float  # the log-rank statistic, negative when treatment helps
+    z: float  # the log-rank statistic, or (log_hr − log margin)/se; negative when treatment helps
     columns: int  # covariate columns used
     notes: tuple[str, ...]
 

@@ -9,6 +9,8 @@ from proglock.arrays import Flags, Floats, Integers
 
 # A product of fractions that is exactly one half on paper misses it by rounding.
 _HALF_TOLERANCE = 1e-9
+# Times this close differ only by rounding. It is the tolerance of `timefix` in R's survival, about 1.5e-8.
+TIME_TOLERANCE = 2.0**-26
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +33,12 @@ class Curve:
 
     time: Floats
     survival: Floats
+    at_risk: Floats
+    events: Floats
 
     def at(self, time: ArrayLike) -> Floats:
         """S(t), the chance of surviving beyond t; the last value holds for ever."""
-        return Steps(self.time, self.survival, 1.0).at(time)
+        return Steps(self.time, self.survival, 1.0).at(just_after(time))
 
     @property
     def median(self) -> float | None:
@@ -49,24 +53,51 @@ class Curve:
         return float((reached[0] + passed[0]) / 2 if len(passed) else reached[0])
 
 
+def just_after(time: ArrayLike) -> Floats:
+    """The latest time that differs from this one only by rounding."""
+    time = np.asarray(time, dtype=np.float64)
+    return np.asarray(time + TIME_TOLERANCE * np.maximum(1, time))
+
+
+def merge_near_ties(time: Floats) -> Floats:
+    """Give times that differ only by rounding the earliest of their values.
+
+    As in R's survival, two neighbours are tied if their gap is within the tolerance, either as it is or as a share of
+    the mean of the distinct times.
+    """
+    time = np.asarray(time, dtype=np.float64)
+    ordered = np.sort(time)
+    distinct = np.concatenate((ordered[:1], ordered[1:][ordered[1:] > ordered[:-1]]))
+    if len(distinct) < 2:
+        return time
+    apart = np.diff(distinct) > TIME_TOLERANCE * max(1, np.sum(np.abs(distinct) / len(distinct)))
+    if apart.all():
+        return time
+    earliest = distinct[np.concatenate(([True], apart))]
+    moved = np.flatnonzero(np.isin(time, distinct[1:][~apart]))
+    merged = time.copy()
+    merged[moved] = earliest[np.searchsorted(earliest, time[moved], side="right") - 1]
+    return merged
+
+
 def censor_at(time: Floats, event: Flags, horizon: float | None) -> tuple[Floats, Flags]:
-    """Follow-up cut at τ: (min(T, τ), Δ·1{T ≤ τ}). An event at τ itself is kept; None cuts nothing."""
+    """Follow-up cut at τ: (min(T, τ), Δ·1{T ≤ τ}). An event at τ, but for rounding, is kept; None cuts nothing."""
     time, event = np.asarray(time, dtype=np.float64), np.asarray(event, dtype=np.bool_)
     if horizon is None:
         return time, event
-    return np.minimum(time, horizon), event & (time <= horizon)
+    return np.minimum(time, horizon), event & (time <= just_after(horizon))
 
 
 def nelson_aalen(time: Floats, event: Flags) -> Steps:
     """Λ(t) = Σ_{s ≤ t} d(s)/Y(s), with d events among Y at risk."""
-    times, hazard = _hazard(time, event)
-    return Steps(times, np.cumsum(hazard), 0.0)
+    times, at_risk, events = life_table(time, event)
+    return Steps(times, np.cumsum(events / at_risk), 0.0)
 
 
 def kaplan_meier(time: Floats, event: Flags) -> Curve:
     """S(t) = Π_{s ≤ t} (1 − d(s)/Y(s)), with d events among Y at risk."""
-    times, hazard = _hazard(time, event)
-    return Curve(times, np.cumprod(1 - hazard, dtype=np.float64))
+    times, at_risk, events = life_table(time, event)
+    return Curve(times, np.cumprod(1 - events / at_risk, dtype=np.float64), at_risk, events)
 
 
 def median_follow_up(time: Floats, event: Flags) -> float | None:
@@ -76,7 +107,7 @@ def median_follow_up(time: Floats, event: Flags) -> float | None:
 
 def martingale_residuals(time: Floats, event: Flags, strata: Integers | None = None) -> Floats:
     """M = Δ − Λ(T), with Λ the Nelson-Aalen estimate from the subjects of the same stratum."""
-    time, event = np.asarray(time, dtype=np.float64), np.asarray(event, dtype=np.bool_)
+    time, event = merge_near_ties(time), np.asarray(event, dtype=np.bool_)
     residuals = np.empty(len(time))
     for rows in stratum_rows(strata, len(time)):
         residuals[rows] = event[rows] - nelson_aalen(time[rows], event[rows]).at(time[rows])
@@ -99,10 +130,11 @@ def stratum_rows(strata: Integers | None, n: int) -> list[Integers]:
     return np.split(order, np.flatnonzero(np.diff(np.asarray(strata)[order])) + 1)
 
 
-def _hazard(time: Floats, event: Flags) -> tuple[Floats, Floats]:
-    times, position, leaving = np.unique(np.asarray(time, dtype=np.float64), return_inverse=True, return_counts=True)
-    events = np.bincount(position, weights=event, minlength=len(times))
-    return times, events / np.cumsum(leaving[::-1])[::-1]
+def life_table(time: Floats, event: Flags) -> tuple[Floats, Floats, Floats]:
+    """Each distinct time, the number at risk Y and the number of events d."""
+    times, position, leaving = np.unique(merge_near_ties(time), return_inverse=True, return_counts=True)
+    events = np.bincount(position, weights=event, minlength=len(times)).astype(np.float64)
+    return times, np.cumsum(leaving[::-1], dtype=np.float64)[::-1], events
 
 
 def _centred(values: Floats, groups: list[Integers]) -> Floats:

@@ -10,6 +10,7 @@ from proglock.data.loading import raw_values
 from proglock.errors import InputError
 from proglock.files import read_csv, read_json
 from proglock.frame_files import read_frame
+from proglock.inference.survival import just_after
 from proglock.study import paths
 from proglock.study.analyses import Analysis
 from proglock.study.columns import ARM, EVENT, ID, SCORE, TIME
@@ -69,7 +70,7 @@ def _in_trial(plan: Plan, folder: Path, row: pd.Series) -> Way:
 
 
 def _counts_as(analysis: Analysis, row: pd.Series) -> str:
-    if analysis.horizon is not None and row[TIME] > analysis.horizon:
+    if analysis.horizon is not None and row[TIME] > just_after(analysis.horizon):
         return f"censored at the horizon, {_text(analysis.horizon)}"
     return f"{'event' if row[EVENT] else 'censored'} at {_text(row[TIME])}"
 

@@ -5,8 +5,34 @@ from typing import Literal
 
 from proglock.study.columns import SCORE
 from proglock.study.meaning import Document, with_tuples
-from proglock.study.schema import Found, dotted
+from proglock.study.schema import Found, Key, dotted
 from proglock.study.source_rules import unknown_covariates
+
+
+@dataclass(frozen=True)
+class TippingPoint:
+    """Which censored subjects of a treated arm get a raised hazard. Without `reasons` and `before`, all do."""
+
+    reasons: tuple[str, ...]
+    before: float | None
+    imputations: int
+
+
+@dataclass(frozen=True)
+class IntercurrentEvent:
+    event: str
+    strategy: Literal["treatment_policy", "hypothetical", "composite", "while_on_treatment", "principal_stratum"]
+    handling: str | None
+
+
+@dataclass(frozen=True)
+class Estimand:
+    """The sponsor's own words for the attributes of ICH E9(R1)."""
+
+    population: str | None
+    treatment: str | None
+    variable: str | None
+    intercurrent_events: tuple[IntercurrentEvent, ...]
 
 
 @dataclass(frozen=True)
@@ -17,6 +43,13 @@ class Analysis:
     horizon: float | None
     variance: Literal["asymptotic", "corrected"]
     rerandomization: int
+    ties: Literal["breslow", "efron"] = "breslow"
+    margin: float | None = None  # With one, z and the p-values test HR = margin.
+    landmarks: tuple[float, ...] = ()
+    restricted_mean: float | None = None
+    confidence_bands: bool = False
+    tipping_point: TippingPoint | None = None
+    estimand: Estimand | None = None
 
 
 @dataclass(frozen=True)
@@ -27,7 +60,13 @@ class Randomization:
 
 
 def analysis_of(given: Document) -> Analysis:
-    return Analysis(**with_tuples(given))
+    values: Document = with_tuples(given) | {"landmarks": tuple(sorted(given["landmarks"]))}
+    if tipping := given["tipping_point"]:
+        values["tipping_point"] = TippingPoint(**with_tuples(tipping))
+    if estimand := given["estimand"]:
+        events = tuple(IntercurrentEvent(**event) for event in estimand["intercurrent_events"])
+        values["estimand"] = Estimand(**estimand | {"intercurrent_events": events})
+    return Analysis(**values)
 
 
 def analysis_problems(document: Document) -> Found:
@@ -38,9 +77,14 @@ def analysis_problems(document: Document) -> Found:
         yield ("randomization",), "randomization has strata, so its `scheme` is `permuted_blocks` or `minimization`."
     if randomization["scheme"] == "minimization" and not randomization["strata"]:
         yield ("randomization",), "randomization by minimization needs `strata`, the factors that it balances."
+    yield from listed_analysis_problems(("analyses",), document["analyses"], document)
+
+
+def listed_analysis_problems(place: Key, analyses: list[Document], document: Document) -> Found:
+    """Of one list of analyses, which stands at `place`."""
     names: set[str] = set()
-    for i, analysis in enumerate(document["analyses"]):
-        key = ("analyses", i)
+    for i, analysis in enumerate(analyses):
+        key = (*place, i)
         if analysis["name"].casefold() in names:
             yield key, f"two analyses are named {analysis['name']}. Rename one."
         names.add(analysis["name"].casefold())
@@ -48,9 +92,27 @@ def analysis_problems(document: Document) -> Found:
             (*key, "adjust"), [name for name in analysis["adjust"] if name != SCORE], document
         )
         yield from unknown_covariates((*key, "strata"), analysis["strata"], document, categories=True)
-        if analysis["rerandomization"] and randomization["scheme"] == "minimization":
+        if analysis["rerandomization"] and document["randomization"]["scheme"] == "minimization":
             yield (
                 (*key, "rerandomization"),
                 f"{dotted(key)}.rerandomization cannot follow minimization, which depends on the order of "
                 "enrolment. Remove it.",
+            )
+        if analysis["rerandomization"] and analysis["margin"]:
+            yield (
+                (*key, "rerandomization"),
+                f"{dotted(key)}.rerandomization tests that treatment has no effect, so it cannot test a `margin`. "
+                "Put the two in separate analyses.",
+            )
+        yield from _times_past_horizon(key, analysis)
+
+
+def _times_past_horizon(key: Key, analysis: Document) -> Found:
+    latest = {"landmarks": max(analysis["landmarks"], default=0), "restricted_mean": analysis["restricted_mean"] or 0}
+    for name, time in latest.items():
+        if analysis["horizon"] and time > analysis["horizon"]:
+            yield (
+                (*key, name),
+                f"{dotted(key)}.{name} has {time:g}, but follow-up is censored at the horizon, "
+                f"{analysis['horizon']:g}. Give a time up to the horizon.",
             )

@@ -40,7 +40,9 @@ def analyse(job: Job) -> None:
         higher_is_worse=load_model(job.input("model")).card["higher_is_worse"] is not False,
         progress=job.progress,
     )
-    write_csv(job.output("table"), HR_COLUMNS, ([getattr(row, name) for name in HR_COLUMNS] for row in results))
+    where = (job.plan.endpoint.key, job.plan.cut.name)
+    rows = ([*(getattr(row, name) for name in HR_COLUMNS), *where] for row in results)
+    write_csv(job.output("table"), (*HR_COLUMNS, "endpoint", "cut"), rows)
     write_json(job.output("results"), [asdict(row) for row in results])
 
 
