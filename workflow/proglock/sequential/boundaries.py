@@ -185,7 +185,7 @@ def _invert(
 ) -> Floats:
     """For each trial, the z between `low` and `high` at which the falling `chance(z, which trials, quick)` is `target`.
 
-    On the normal scale the chance is nearly a line, so secants take a few steps; the fine rule takes only the last ones.
+    On the normal scale the chance is nearly a line, so secants take few steps, and the fine rule only the last.
     """
     goal, z, slope = ndtri(target), high.copy(), np.full(len(target), -1.0)
     for coarse in (True,) if quick else (True, False):

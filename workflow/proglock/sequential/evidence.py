@@ -1,0 +1,125 @@
+"""What the looks so far say: repeated p-values and intervals, conditional power, and inference after stopping.
+
+θ is the benefit beyond the null hypothesis, log(margin) − log(HR), so z has the mean θ/SE, and HR = margin·e^−θ.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from proglock.arrays import Floats
+from proglock.sequential.boundaries import crossing_chances, efficacy_boundaries, rising_root
+from proglock.sequential.normal import positive_definite
+from proglock.sequential.spending import Spending
+
+_FARTHEST = 37.0  # Φ(−z) underflows soon after
+# Beyond α = 0.318 a boundary of the O'Brien-Fleming type need not fall as α rises, so the search widens in steps.
+_LEVELS = (0.3, 0.5, 0.9, 0.9999)
+
+
+@dataclass(frozen=True)
+class AfterStopping:
+    """The one-sided p-value; and of θ, the median-unbiased estimate and the interval of level 1 − 2α."""
+
+    p: float
+    estimate: float
+    low: float
+    high: float
+
+    def hazard_ratios(self, margin: float | None = None) -> tuple[float, float, float]:
+        """The estimate, the lower limit and the upper limit, as hazard ratios."""
+        null = margin or 1.0
+        return null * math.exp(-self.estimate), null * math.exp(-self.high), null * math.exp(-self.low)
+
+
+def repeated_p(z: float, spending: Spending, times: Sequence[float], correlation: ArrayLike) -> float:
+    """The least α at which `z` crosses the boundary of the last look in `times`; 1 if none does, or z is NaN."""
+    if math.isnan(z):
+        return 1.0
+    z = min(z, _FARTHEST)
+
+    def excess(quantile: float, quick: bool) -> float:
+        boundary = efficacy_boundaries(float(ndtr(quantile)), spending, times, correlation, quick=quick).z[-1]
+        return z - min(float(boundary), 2 * _FARTHEST)
+
+    low = -z
+    for high in ndtri(_LEVELS):
+        if high > low and excess(high, True) >= 0:
+            return float(ndtr(low if excess(low, True) > -1e-9 else rising_root(excess, low, high)))
+        low = max(low, high)
+    return 1.0 if len(times) > 1 or times[0] < 1 else float(ndtr(-z))
+
+
+def repeated_interval(estimate: float, se: float, boundary: float) -> tuple[float, float]:
+    """estimate ± boundary·SE. The intervals of all looks hold together, at level 1 − 2α."""
+    return estimate - boundary * se, estimate + boundary * se
+
+
+def with_later_looks(correlation: ArrayLike, growth: Sequence[float]) -> Floats:
+    """The correlation so far, extended by looks whose information is `growth` times the newest look's.
+
+    Their data do not exist yet, so their increments are taken as independent. `growth` rises, from above 1.
+    """
+    matrix = np.asarray(correlation, dtype=np.float64)
+    for ratio in np.divide([1.0, *growth[:-1]][: len(growth)], growth):
+        row = matrix[-1:] * math.sqrt(ratio)
+        matrix = np.block([[matrix, row.T], [row, np.ones((1, 1))]])
+    return matrix
+
+
+def conditional_power(
+    z: Sequence[float], efficacy: ArrayLike, correlation: ArrayLike, means: ArrayLike, futility: ArrayLike | None = None
+) -> float:
+    """The chance of crossing a later boundary, given `z` at the looks so far; NaN if there is no joint normal law.
+
+    All else covers the past and the later looks: see `with_later_looks`. `means` are θ/SE, where a later look's SE is
+    the newest one's over √growth. Later `futility` bounds are obeyed, if given.
+    """
+    now, matrix = len(z), np.asarray(correlation, dtype=np.float64)
+    if not positive_definite(matrix).all() or np.isnan(z).any():
+        return math.nan
+    centre = np.broadcast_to(np.asarray(means, dtype=np.float64), len(matrix))
+    slopes = np.linalg.solve(matrix[:now, :now], matrix[:now, now:]).T
+    expected = centre[now:] + slopes @ (np.asarray(z) - centre[:now])
+    covariance = matrix[now:, now:] - slopes @ matrix[:now, now:]
+    spread = np.sqrt(np.diagonal(covariance))
+    upper = (np.asarray(efficacy)[now:] - expected) / spread
+    lower = None if futility is None else (np.asarray(futility)[now:] - expected) / spread
+    return min(1.0, float(crossing_chances(upper, covariance / np.outer(spread, spread), 0.0, lower)[0].sum()))
+
+
+def after_stopping(
+    z: float,
+    earlier: Sequence[float],
+    correlation: ArrayLike,
+    se: Sequence[float],
+    alpha: float,
+    *,
+    quick: bool = False,
+) -> AfterStopping | None:
+    """Stage-wise inference for a trial that ends with `z`, at a crossing or at its last look.
+
+    `earlier` are the boundaries of the looks before; `correlation` and `se` cover those looks and this one. An outcome
+    is at least as extreme if it crosses earlier, or reaches `z` here. That chance is p at θ = 0, a half at the
+    estimate, and α and 1 − α at the limits. None if the correlation is not positive definite, or a number is NaN.
+    """
+    matrix, errors = np.asarray(correlation, dtype=np.float64), np.asarray(se, dtype=np.float64)
+    if not positive_definite(matrix).all() or not np.isfinite([z, *errors]).all():
+        return None
+    limits = np.array([*earlier, z])
+
+    def as_extreme(theta: float, quick: bool) -> float:
+        return min(1.0, float(crossing_chances(limits, matrix, theta / errors, quick=quick)[0].sum()))
+
+    def theta_at(chance: float) -> float:
+        # The union of the looks' events is no less likely than each, and no more likely than all together.
+        low, high = (
+            float(np.min((limits + ndtri(each)) * errors)) for each in (chance / len(limits) / 2, (1 + chance) / 2)
+        )
+        return rising_root(lambda theta, quick: as_extreme(theta, quick) - chance, low, high, quick=quick)
+
+    return AfterStopping(as_extreme(0.0, quick), theta_at(0.5), theta_at(alpha), theta_at(1 - alpha))
