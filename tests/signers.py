@@ -1,5 +1,6 @@
 """Keys, certificates and a timestamp authority on loopback, for tests."""
 
+import inspect
 import threading
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -27,8 +28,15 @@ class Signer:
         return "--key", self.key_file, "--cert", self.cert_file
 
 
-def new_signer(folder, name, *, issuer=None, curve=False, authority=False, timestamps=False, days=(-1, 30)):
-    key = ec.generate_private_key(ec.SECP256R1()) if curve else rsa.generate_private_key(65537, 2048)
+def key_usage(*uses):
+    return x509.KeyUsage(**{use: use in uses for use in inspect.signature(x509.KeyUsage).parameters})
+
+
+def new_signer(
+    folder, name, *, issuer=None, curve=False, authority=False, timestamps=False, days=(-1, 30), key=None, limits=()
+):
+    """`limits` are further extensions of the certificate."""
+    key = key or (ec.generate_private_key(ec.SECP256R1()) if curve else rsa.generate_private_key(65537, 2048))
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
     start, end = (datetime.now(UTC) + timedelta(days=offset) for offset in days)
     issued_by, serial = issuer.certificate.subject if issuer else subject, x509.random_serial_number()
@@ -36,6 +44,8 @@ def new_signer(folder, name, *, issuer=None, curve=False, authority=False, times
     builder = builder.add_extension(x509.BasicConstraints(authority, None), critical=True)
     if timestamps:
         builder = builder.add_extension(x509.ExtendedKeyUsage([x509.ExtendedKeyUsageOID.TIME_STAMPING]), critical=True)
+    for extension in limits:
+        builder = builder.add_extension(extension, critical=False)
     certificate = builder.sign(issuer.key if issuer else key, hashes.SHA256())
     stem = folder / str(serial)
     signer = Signer(key, certificate, stem.with_suffix(".key"), stem.with_suffix(".pem"))

@@ -1,17 +1,24 @@
 import json
 import os
 import pty
+import re
 import shutil
 import subprocess
+import time
 import warnings
 
 import pytest
+from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.serialization import pkcs12
 
 from forgery import digest, rebuild_around, write_chain
+from locations import ROOT
+from proglock.audit import credentials
+from proglock.audit.command import hold_study
+from proglock.audit.signing import sign_study
 from proglock.audit.verification import verify_study
-from signers import PEM, new_signer, timestamp_server
+from signers import PEM, key_usage, new_signer, timestamp_server
 from studies import BIN, edit, flip_byte, proglock, small_study, snapshot, trail_of
 
 needs_openssl = pytest.mark.skipif(not shutil.which("openssl"), reason="needs the openssl command")
@@ -181,13 +188,23 @@ def test_a_timestamp_dates_the_freeze_and_openssl_accepts_it(frozen, statisticia
     assert "timestamp.tsr is not a timestamp of this signature" in signature_check(frozen).problems[0].text
 
 
-def test_a_failed_timestamp_signs_nothing(frozen, statistician, authority):
+@pytest.mark.parametrize("options", [(), ("--pdf",)], ids=["statement", "PDF"])
+def test_a_failed_timestamp_signs_nothing(frozen, statistician, authority, options):
     with timestamp_server(authority, answer=b"Service unavailable") as address:
-        said = proglock(
-            "sign", frozen, *statistician.options, "--meaning", "Approved", "--timestamp", address, status=1
-        )
+        options += "--meaning", "Approved", "--timestamp", address
+        said = proglock("sign", frozen, *statistician.options, *options, status=1)
     assert "Nothing was signed" in said
     assert "There is no signature" in proglock("verify", frozen)
+
+
+def pdf_signature(path):
+    with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
+        from pyhanko.pdf_utils.reader import PdfFileReader
+        from pyhanko.sign.validation import validate_pdf_signature
+        from pyhanko_certvalidator import ValidationContext
+
+        (embedded,) = PdfFileReader(file).embedded_signatures
+        return embedded, validate_pdf_signature(embedded, ValidationContext(trust_roots=[]))
 
 
 def test_a_signed_pdf_is_a_copy_and_its_signature_covers_the_whole_file(finished, statistician):
@@ -195,13 +212,141 @@ def test_a_signed_pdf_is_a_copy_and_its_signature_covers_the_whole_file(finished
     copy = sign(finished, *statistician.options, "--pdf") / "signed.pdf"
     assert (finished / "results/report.pdf").read_bytes() == report
     assert copy.read_bytes().startswith(report)
-    with warnings.catch_warnings(action="ignore"), copy.open("rb") as file:
-        from pyhanko.pdf_utils.reader import PdfFileReader
-        from pyhanko.sign.validation import validate_pdf_signature
-        from pyhanko_certvalidator import ValidationContext
-
-        (embedded,) = PdfFileReader(file).embedded_signatures
-        status = validate_pdf_signature(embedded, ValidationContext(trust_roots=[]))
+    _, status = pdf_signature(copy)
     assert (status.intact, status.valid, status.coverage.name) == (True, True, "ENTIRE_FILE")
+    assert status.timestamp_validity is None
     flip_byte(copy)
     assert "signed.pdf has changed" in signature_check(finished).problems[0].text
+
+
+@needs_openssl
+def test_a_signed_pdf_holds_its_own_timestamp(frozen, statistician, authority, tmp_path):
+    with timestamp_server(authority) as address:
+        folder = sign(frozen, *statistician.options, "--pdf", "--timestamp", address)
+    embedded, status = pdf_signature(folder / "signed.pdf")
+    assert (status.intact, status.valid, status.coverage.name) == (True, True, "ENTIRE_FILE")
+    (attribute,) = embedded.signer_info["unsigned_attrs"]
+    (tmp_path / "token").write_bytes(attribute["values"][0].dump())
+    value = digest(embedded.signer_info["signature"].native)
+    files = "-in", tmp_path / "token", "-token_in", "-CAfile", authority.cert_file
+    assert openssl("ts", "-verify", "-digest", value, *files) == 0
+
+
+@needs_openssl
+def test_the_manuals_openssl_commands_take_a_document_signer_and_outlive_a_certificate(frozen, keys):
+    company = new_signer(keys, "Test company", authority=True)
+    # RFC 9336's purpose, id-kp-documentSigning.
+    limits = key_usage("content_commitment"), x509.ExtendedKeyUsage([x509.ObjectIdentifier("1.3.6.1.5.5.7.3.36")])
+    signer = new_signer(keys, "Test signer", issuer=company, limits=limits)
+    with timestamp_server(new_signer(keys, "Test clock", issuer=company, timestamps=True)) as address:
+        folder = sign(frozen, *signer.options, "--timestamp", address)
+    signed = int(time.time())
+    expired = new_signer(keys, "Test company", authority=True, key=company.key, days=(-1, 1 / 86_400))
+    time.sleep(2.1)
+    assert "Test signer (trusted)" in proglock("verify", frozen, "--trust", expired.cert_file)
+
+    manual = (ROOT / "docs/signatures.md").read_text("utf-8").replace("\\\n", "")
+    commands = re.findall(r"^openssl ((?:cms|ts) .*)", manual, re.MULTILINE)
+
+    def accepted(trusted, times="-no_check_time"):
+        lines = (re.sub(r"\S+\.pem", trusted.cert_file.name, line) for line in commands)
+        shutil.copy(trusted.cert_file, folder)
+        calls = (["openssl", *line.replace("-no_check_time", times).split()] for line in lines)
+        return [subprocess.run(call, cwd=folder, capture_output=True).returncode == 0 for call in calls]
+
+    assert accepted(expired) == accepted(expired, f"-attime {signed}") == [True, True]
+    assert accepted(expired, "") == accepted(new_signer(keys, "Test company", authority=True)) == [False, False]
+    assert accepted(signer) == [True, False]
+    flip_byte(folder / "statement.json")
+    assert accepted(expired) == [False, True]
+
+
+def test_a_key_for_encryption_only_cannot_sign_and_is_not_trusted(finished, keys):
+    company = new_signer(keys, "Test company", authority=True)
+    mail = new_signer(keys, "Test mail", issuer=company, limits=[key_usage("key_encipherment")])
+    assert "not for signing" in proglock("sign", finished, *mail.options, "--meaning", "Approved", status=2)
+    with hold_study(finished, "sign") as trail:  # As 0.1.0 allowed.
+        sign_study(trail, credentials.Credentials(mail.key, mail.certificate, []), "Approved", None, False)
+    assert "not for signing" in proglock("verify", finished)
+    for trusted in (company, mail):
+        said = proglock("verify", finished, "--trust", trusted.cert_file, status=1)
+        assert "is not for signing" in said
+        assert "(trusted)" not in said
+
+
+def test_a_signature_says_which_freeze_and_results_it_covers_in_the_package_too(finished, statistician, keys):
+    def identity():
+        freeze = json.loads((finished / "frozen/lock.json").read_text())["freeze_sha256"]
+        return freeze, digest((finished / HR).read_bytes())[:12]
+
+    def descriptions(folder):
+        said = json.loads(proglock("verify", folder, *trust, "--json"))["checks"][-1]["notes"]
+        return [note for note in said if note.startswith("Signature ")]
+
+    reviewer = new_signer(keys, "Test reviewer", curve=True)
+    trust = "--trust", statistician.cert_file, "--trust", reviewer.cert_file
+    sign(finished, *statistician.options)
+    old = identity()
+    edit(finished / "study.yaml", "num_trees: 50", "num_trees: 40")
+    proglock("amend", finished, "--reason", "Fewer trees")
+    said = proglock("verify", finished)
+    assert "signed a superseded freeze and superseded results" in said
+    assert "No signature covers the current freeze." in said
+    proglock("run", finished, pango=True)
+    assert "covers the freeze and the results." in proglock("sign", finished, *reviewer.options, "--meaning", "Read")
+    proglock("package", finished, pango=True)
+
+    first, second = descriptions(finished)
+    assert descriptions(finished / "submission") == [first, second]
+    assert "Test statistician (trusted) signed a superseded freeze and superseded results on" in first
+    assert f"The first freeze, with the freeze hash {old[0]}; superseded by amendment 1" in first
+    assert f"{HR} has SHA-256 {old[1]}" in first
+    assert "Test reviewer (trusted) signed the freeze and the results on" in second
+    assert f"Amendment 1, with the freeze hash {identity()[0]}." in second
+    assert f"{HR} has SHA-256 {identity()[1]}" in second
+    assert "superseded" not in second
+
+    number = re.match(r"Signature (\d+)", first)[1]
+    assert "proglock package" in proglock("sign", finished, "--withdraw", number, "--reason", "Outdated")
+
+
+def test_a_signature_with_the_wrong_key_is_withdrawn_on_the_record(finished, statistician, keys):
+    trust = "--trust", statistician.cert_file
+    wrong = sign(finished, *new_signer(keys, "Test home key", curve=True).options)
+    files, number = snapshot(wrong), int(wrong.name)
+    assert f"--withdraw {number} --reason TEXT" in proglock("verify", finished, *trust, status=1)
+    proglock("sign", finished, "--withdraw", wrong.name, "--reason", "Wrong {key}")
+    assert trail_of(finished)[-2]["parameters"] == {
+        "signature": number,
+        "signer": "Test home key",
+        "reason": "Wrong {key}",
+    }
+    assert "no signature that was not withdrawn" in proglock("verify", finished, *trust, status=1)
+    assert "No signature covers the results." in proglock("verify", finished)
+    sign(finished, *statistician.options)
+    said = proglock("verify", finished, *trust)
+    assert re.search(rf"Signature {number}, in the name of Test home key, was withdrawn by .*: Wrong {{key}}", said)
+    assert "Test home key signed" not in said
+    assert snapshot(wrong) == files
+
+    for options, refusal in [
+        (("--withdraw", number, "--reason", "Again"), "already withdrawn"),
+        (("--withdraw", 1, "--reason", "Typing error"), "(Test statistician)"),
+        (("--withdraw", number), "--reason"),
+        (("--withdraw", number, "--reason", "Both", *statistician.options), "takes only --reason"),
+        (("--reason", "Approved", *statistician.options), "use --meaning"),
+        (("--meaning", "Approved"), "--key"),
+    ]:
+        assert refusal in proglock("sign", finished, *options, status=2)
+
+
+def test_a_withdrawal_hides_neither_a_rebuilt_trail_nor_a_replaced_result(frozen, statistician):
+    sign(frozen, *statistician.options)
+    proglock("run", frozen)
+    proglock("sign", frozen, "--withdraw", sign(frozen, *statistician.options).name, "--reason", "None")
+    rebuilt = shutil.copytree(frozen, frozen.with_name("rebuilt"))
+    rebuild_around(rebuilt, HR)
+    assert "it was rewritten" in proglock("verify", rebuilt, status=1)
+    edit(frozen / "data/trial.csv", ",400,", ",4000,")
+    proglock("run", frozen)
+    assert f"{HR} was replaced" in proglock("verify", frozen, "--trust", statistician.cert_file, status=1)

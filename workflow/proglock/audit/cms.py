@@ -5,7 +5,7 @@ import hashlib
 import io
 import logging
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -15,7 +15,7 @@ from asn1crypto import x509 as asn1_x509
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 
-from proglock.audit.credentials import Credentials, name_of
+from proglock.audit.credentials import Credentials, may_sign, name_of
 from proglock.errors import ProglockError, RefusalError
 
 with warnings.catch_warnings(action="ignore"):  # pyHanko touches key types that cryptography deprecates.
@@ -42,6 +42,27 @@ class Party:
 
     name: str
     trusted: bool
+    may_sign: bool
+
+
+class _Authority(timestamps.HTTPTimeStamper):
+    """An RFC 3161 authority whose every answer is checked before it is used."""
+
+    def __init__(self, url: str) -> None:
+        super().__init__(url, timeout=TIMESTAMP_SECONDS)
+
+    async def async_timestamp(self, message_digest: bytes, md_algorithm: str) -> Any:
+        try:
+            token = await super().async_timestamp(message_digest, md_algorithm)
+            status = await _timestamp_status(token, lambda _: message_digest, [])
+            if not (status.intact and status.valid):
+                raise ValueError("it does not match the request")
+        except Exception as error:  # A server can fail in as many ways as the network and the parser have errors.
+            raise ProglockError(
+                f"{self.url} gave no valid timestamp ({error or type(error).__name__}). Nothing was signed. "
+                "Check the address, or sign without --timestamp."
+            ) from None
+        return token
 
 
 def sign(content: bytes, credentials: Credentials, time: datetime) -> bytes:
@@ -50,28 +71,19 @@ def sign(content: bytes, credentials: Credentials, time: datetime) -> bytes:
     return bytes(asyncio.run(signing).dump())
 
 
-def sign_pdf(pdf: bytes, credentials: Credentials, meaning: str) -> bytes:
+def sign_pdf(pdf: bytes, credentials: Credentials, meaning: str, timestamp_url: str | None) -> bytes:
     details = signers.PdfSignatureMetadata(
         field_name="Signature", reason=meaning, md_algorithm=DIGEST, subfilter=fields.SigSeedSubFilter.PADES
     )
     signed = io.BytesIO()
-    signers.sign_pdf(IncrementalPdfFileWriter(io.BytesIO(pdf)), details, _signer(credentials), output=signed)
+    authority = _Authority(timestamp_url) if timestamp_url else None
+    signers.sign_pdf(IncrementalPdfFileWriter(io.BytesIO(pdf)), details, _signer(credentials), authority, output=signed)
     return signed.getvalue()
 
 
 def request_timestamp(content: bytes, url: str) -> bytes:
     """The authority is sent only the content's hash. The result is a whole response, as `openssl ts` reads."""
-    authority = timestamps.HTTPTimeStamper(url, timeout=TIMESTAMP_SECONDS)
-    try:
-        token = asyncio.run(authority.async_timestamp(hashlib.new(DIGEST, content).digest(), DIGEST))
-        response = bytes(tsp.TimeStampResp({"status": {"status": "granted"}, "time_stamp_token": token}).dump())
-        check_timestamp(content, response, [])
-    except Exception as error:  # A server can fail in as many ways as the network and the parser have errors.
-        raise ProglockError(
-            f"{url} gave no valid timestamp ({error or type(error).__name__}). Nothing was signed. "
-            "Check the address, or sign without --timestamp."
-        ) from None
-    return response
+    return _response(asyncio.run(_Authority(url).async_timestamp(hashlib.new(DIGEST, content).digest(), DIGEST)))
 
 
 def check_signature(content: bytes, signature: bytes, trusted: Sequence[x509.Certificate], time: datetime) -> Party:
@@ -93,17 +105,25 @@ def check_signature(content: bytes, signature: bytes, trusted: Sequence[x509.Cer
 
 def check_timestamp(content: bytes, response: bytes, trusted: Sequence[x509.Certificate]) -> tuple[Party, datetime]:
     try:
-        token = tsp.TimeStampResp.load(response, strict=True)["time_stamp_token"]["content"]
-        time = token["encap_content_info"]["content"].parsed["gen_time"].native
-        checking = generic_cms.validate_tst_signed_data(
-            token, _context(trusted, time), lambda algorithm: hashlib.new(algorithm, content).digest()
-        )
-        status = TimestampSignatureStatus(**asyncio.run(checking))
+        token = tsp.TimeStampResp.load(response, strict=True)["time_stamp_token"]
+        status = asyncio.run(_timestamp_status(token, lambda name: hashlib.new(name, content).digest(), trusted))
     except Exception:
         raise RefusalError("is not a readable RFC 3161 timestamp") from None
     if not (status.intact and status.valid):
         raise RefusalError("is not a timestamp of this signature")
-    return _party(status), time
+    return _party(status), status.timestamp
+
+
+async def _timestamp_status(
+    token: Any, digest: Callable[[str], bytes], trusted: Sequence[x509.Certificate]
+) -> TimestampSignatureStatus:
+    time = token["content"]["encap_content_info"]["content"].parsed["gen_time"].native
+    found = await generic_cms.validate_tst_signed_data(token["content"], _context(trusted, time), digest)
+    return TimestampSignatureStatus(**found)
+
+
+def _response(token: Any) -> bytes:
+    return bytes(tsp.TimeStampResp({"status": {"status": "granted"}, "time_stamp_token": token}).dump())
 
 
 def _signer(credentials: Credentials) -> signers.SimpleSigner:
@@ -120,7 +140,9 @@ def _context(trusted: Sequence[x509.Certificate], time: datetime) -> ValidationC
 
 
 def _party(status: Any) -> Party:
-    return Party(name_of(x509.load_der_x509_certificate(status.signing_cert.dump())), bool(status.trusted))
+    certificate = x509.load_der_x509_certificate(status.signing_cert.dump())
+    usable = may_sign(certificate)
+    return Party(name_of(certificate), usable and bool(status.trusted), usable)
 
 
 def _asn1(certificate: x509.Certificate) -> Any:

@@ -29,6 +29,17 @@ def name_of(certificate: x509.Certificate) -> str:
     return str(common[-1].value) if common else certificate.subject.rfc4514_string()
 
 
+def may_sign(certificate: x509.Certificate) -> bool:
+    """RFC 5280, 4.2.1.3: a certificate that lists its key's uses must list signing."""
+    try:
+        usage = certificate.extensions.get_extension_for_class(x509.KeyUsage).value
+    except x509.ExtensionNotFound:
+        return True
+    except (ValueError, x509.DuplicateExtension):
+        return False
+    return usage.digital_signature or usage.content_commitment
+
+
 def load_certificates(path: Path) -> list[x509.Certificate]:
     content = path.read_bytes()
     try:
@@ -54,6 +65,11 @@ def load_credentials(key_file: Path, certificate_file: Path | None, ask_passphra
     if not own.not_valid_before_utc <= datetime.now(UTC) <= own.not_valid_after_utc:
         period = f"{own.not_valid_before_utc:%Y-%m-%d} to {own.not_valid_after_utc:%Y-%m-%d}"
         raise InputError(f"The certificate in {place} is valid from {period}, not today. Use a current one.")
+    if not may_sign(own):
+        raise InputError(
+            f"The certificate in {place} is not for signing: its key usage has neither digitalSignature nor "
+            "nonRepudiation. Use your signing certificate, not the one for encryption."
+        )
     return Credentials(key, own, [item for item in dict.fromkeys(certificates) if item != own])
 
 

@@ -1,4 +1,4 @@
-"""Add a signature to a study."""
+"""Add a signature to a study, or withdraw one."""
 
 from datetime import datetime
 
@@ -6,7 +6,7 @@ from proglock.audit import cms, environment, history, manifest
 from proglock.audit.credentials import Credentials, name_of
 from proglock.audit.entry import Entry, new_entry
 from proglock.audit.lock import locked_plan, read_lock
-from proglock.audit.signatures import SIGNATURE, SIGNED_PDF, STATEMENT, TIMESTAMP
+from proglock.audit.signatures import SIGNATURE, SIGNED_PDF, STATEMENT, TIMESTAMP, WITHDRAWAL_STEP, withdrawals
 from proglock.audit.trail import Trail
 from proglock.audit.verification import require_verified
 from proglock.errors import InputError, RefusalError
@@ -32,7 +32,7 @@ def sign_study(
         document = LATEST.report_pdf if LATEST.report_html in covered else paths.CERTIFICATE_PDF
         if document not in covered:
             raise InputError(f"There is no {document} to sign a copy of. Make it with Pango, or leave out --pdf.")
-        written[SIGNED_PDF] = cms.sign_pdf((folder / document).read_bytes(), credentials, meaning)
+        written[SIGNED_PDF] = cms.sign_pdf((folder / document).read_bytes(), credentials, meaning, timestamp_url)
     signer, time = name_of(credentials.certificate), environment.now()
     written[STATEMENT] = indented_json(
         {
@@ -60,5 +60,24 @@ def sign_study(
             inputs={path: covered[path] for path in (paths.MANIFEST, paths.LOCK)},
             outputs={path: sha256(content) for path, content in outputs.items()},
             message=f"Signed by {signer}: {meaning}",
+        )
+    )
+
+
+def withdraw_signature(trail: Trail, number: int, reason: str) -> Entry:
+    """Record that a signature no longer counts. Its files stay."""
+    signers = {entry.seq: entry.parameters["signer"] for entry in history.successes(trail.entries, "sign")}
+    withdrawn = withdrawals(trail.entries)
+    if earlier := withdrawn.get(paths.signature_folder(number)):
+        raise InputError(f"Signature {number} was already withdrawn, by the trail's entry {earlier.seq}.")
+    if number not in signers:
+        known = [f"{seq} ({name})" for seq, name in signers.items() if paths.signature_folder(seq) not in withdrawn]
+        choice = f"Choose among {', '.join(known)}." if known else "It has none to withdraw."
+        raise InputError(f"This study has no signature {number}. {choice}")
+    return trail.append(
+        new_entry(
+            WITHDRAWAL_STEP,
+            parameters={"signature": number, "signer": signers[number], "reason": reason},
+            message=f"Signature {number} of {signers[number]} withdrawn: {reason}",
         )
     )
