@@ -14,8 +14,9 @@ min_version("9.27")
 study = Pipeline(workflow)
 plan = study.plan
 execute = study.execute
-# Paths with the wildcards {endpoint} and {cut}, where the study has several; and those of the primary endpoint.
-layout, primary = study.layout, plan.layout
+# Paths with the wildcards {endpoint} and {cut}, where the study has several; and the primary endpoint's at the latest cut.
+layout = study.layout
+primary = plan.at(Layout(cut=study.cuts[-1])).layout
 
 
 # Snakemake compares modification times whatever its rerun triggers are. Here only content makes a file stale.
@@ -23,9 +24,15 @@ inputflags:
     ancient,
 
 
+wildcard_constraints:
+    endpoint="[^/]+",
+    cut="[^/]+",
+
+
 include: "rules/validate.smk"
 include: "rules/freeze.smk"
 include: "rules/analyse.smk"
+include: "rules/combine.smk"
 include: "rules/report.smk"
 include: "rules/design.smk"
 include: "rules/simulate.smk"
@@ -35,10 +42,11 @@ include: "rules/package.smk"
 rule all:
     default_target: True
     input:
-        LATEST.hr_table,
-        LATEST.report_html,
+        layout.latest.hr_table,
+        layout.latest.report_html,
+        study.at_cuts([layout.whole.hr_table, layout.report_html, *study.pdf(layout.report_pdf)], study.cuts),
         paths.CERTIFICATE_HTML,
-        study.pdf(LATEST.report_pdf, paths.CERTIFICATE_PDF),
+        study.pdf(layout.latest.report_pdf, paths.CERTIFICATE_PDF),
 
 
 rule freeze:
@@ -46,4 +54,4 @@ rule freeze:
         paths.LOCK,
         paths.CERTIFICATE_HTML,
         study.pdf(paths.CERTIFICATE_PDF),
-        study.external(primary.external_record),
+        study.every_endpoint(study.external(layout.external_record)),

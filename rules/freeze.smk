@@ -4,7 +4,7 @@ if study.training:
     rule impute_external:
         """Fit missForest on the external predictors; outcomes are not passed to it."""
         input:
-            cohort=primary.external,
+            cohort=study.model_sources["cohort"],
         output:
             imputer=paths.IMPUTER,
             imputed=paths.EXTERNAL_IMPUTED,
@@ -18,19 +18,20 @@ if study.training:
     rule train_model:
         """Learn the prognostic score from the external cohort."""
         input:
-            cohort=primary.external,
+            cohort=layout.external,
+            cohorts=study.model_sources["cohort"],
             imputed=paths.EXTERNAL_IMPUTED,
         output:
-            learner=paths.LEARNER,
+            learner=layout.learner,
         log:
-            paths.log("train_model"),
+            Layout(layout.endpoint).log("train_model"),
         localrule: True
         threads: study.cores
         params:
             learner=plan.model.learner,
             settings=plan.model.settings,
         run:
-            execute(rule, steps.freeze.train_model, input, output, log, params, threads)
+            execute(rule, steps.freeze.train_model, input, output, log, params, threads, wildcards)
 
 
 if study.freezing:

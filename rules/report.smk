@@ -33,6 +33,7 @@ rule write_report:
     """One self-contained HTML page, and the list of its tables and figures."""
     input:
         findings=study.every_endpoint([*findings, *rules.draw_figures.output]),
+        of_whole_cut=of_whole_cut,
     output:
         html=layout.report_html,
         contents=layout.contents,

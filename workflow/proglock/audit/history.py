@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from proglock.audit.entry import Entry
 from proglock.study import paths
+from proglock.study.layout import LATEST
 
 FREEZE_STEP = "freeze_model"
 TRIAL_STEP = "validate_trial"
@@ -29,9 +30,10 @@ def is_analysis_run(entries: list[Entry]) -> bool:
     return bool(successes(entries, "begin_freeze")[-1].parameters["during_run"])
 
 
-def trial_versions(entries: list[Entry]) -> list[list[str]]:
+def trial_versions(entries: list[Entry], cut: str | None) -> list[list[str]]:
     """The file hashes of each version of the trial data that passed validation, in order of first use."""
-    versions = (sorted(raw_inputs(entry).values()) for entry in successes(entries, TRIAL_STEP))
+    steps = (e for e in successes(entries, TRIAL_STEP) if e.parameters.get("wildcards", {}).get("cut") == cut)
+    versions = (sorted(raw_inputs(entry).values()) for entry in steps)
     return [list(version) for version in dict.fromkeys(map(tuple, versions))]
 
 
@@ -82,3 +84,9 @@ def raw_inputs(entry: Entry) -> dict[str, str]:
 
 def is_under(path: str, *folders: str) -> bool:
     return path.startswith(tuple(f"{folder}/" for folder in folders))
+
+
+def analysed_cuts(entries: list[Entry]) -> list[str | None]:
+    """The cuts that have current results, in the order of study.yaml; [None] for a study without `cuts`."""
+    maker = makers(entries).get(LATEST.hr_table)
+    return list(maker.parameters.get("cuts", [None])) if maker else []

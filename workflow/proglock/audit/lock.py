@@ -193,10 +193,18 @@ def needs_training(lock: Lock, plan: Plan, external: Mapping[str, str | None]) -
     def basis(of: Plan) -> object:
         predictors = [(name, of.covariates[name].levels) for name in of.model.predictors]
         columns = [[source.columns[name] for name in of.model.predictors] for source in of.external]
-        return of.locked["model"], of.locked["external"], of.seed, of.primary.horizon, predictors, columns
+        own = [each.single_document for each in of.trained]
+        sources = [[_unlocated(source) for source in (*each["external"], each["validation"] or {})] for each in own]
+        scores = [(endpoint.key, endpoint.score) for endpoint in of.endpoints]
+        horizons = [each.primary.horizon for each in of.trained]
+        return of.meaning["model"], sources, of.seed, scores, horizons, predictors, columns
 
     same_data = [file.sha256 for file in lock.external_files] == [external[p] for p in plan.external_files]
     return not same_data or basis(locked_plan(lock)) != basis(plan)
+
+
+def _unlocated(source: Document) -> Document:
+    return {key: value for key, value in source.items() if key not in ("file", "subjects")}
 
 
 def _differences(before: Any, after: Any, key: Key) -> Iterator[Change]:

@@ -11,7 +11,7 @@ from proglock.audit.trail import StoredTrail, read_trail
 from proglock.errors import ProglockError, RefusalError, counted
 from proglock.files import files_under
 from proglock.study import paths
-from proglock.study.layout import LATEST
+from proglock.study.layout import Layout
 from proglock.study.loading import load_plan
 from proglock.study.plan import Plan
 
@@ -121,8 +121,12 @@ def _check_plan(check: Check, folder: Path, lock: Lock | None, entries: list[Ent
 
 
 def _reads_another_trial(plan: Plan, entries: list[Entry]) -> bool:
-    maker = history.makers(entries).get(LATEST.trial_record)
-    return maker is not None and not maker.parameters["form"].items() <= plan.trial_file_form.items()
+    forms = {cut.name: plan.at(Layout(cut=cut.name)).trial_file_form for cut in plan.cuts}
+    return any(
+        not entry.parameters["form"].items() <= forms.get(entry.parameters.get("wildcards", {}).get("cut"), {}).items()
+        for entry in history.current_steps(entries)
+        if entry.step == history.TRIAL_STEP
+    )
 
 
 def _check_manifest(check: Check, folder: Path, entries: list[Entry]) -> None:

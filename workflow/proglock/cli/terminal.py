@@ -39,6 +39,11 @@ TITLES = {
     "draw_figures": "Draw the figures",
     "write_report": "Write the report",
     "print_report": "Print the report as PDF",
+    "check_consistency": "Compare endpoints and cuts",
+    "decide": "Test the hypotheses",
+    "join_endpoints": "Join the endpoints' tables",
+    "publish_latest": "Copy the latest cut's results",
+    "publish_report": "Copy the latest cut's PDF",
     "manifest": "Write the checksums",
 }
 # Where there is no terminal to redraw, a long step reports this often.
@@ -87,7 +92,9 @@ class Progress(Listener):
 
     def finished(self, entry: Entry) -> None:
         mark = ("  done  ", "green") if entry.outcome == "success" else ("FAILED  ", "bold red")
-        self._line(Text.assemble(mark, self._title(entry.step)))
+        wildcards = entry.parameters.get("wildcards", {})
+        which = ", ".join(wildcards[name] for name in ("endpoint", "cut") if name in wildcards)
+        self._line(Text.assemble(mark, self._title(entry.step), f": {which}" if which else ""))
 
     def stopping(self) -> None:
         self.output.show_cursor()

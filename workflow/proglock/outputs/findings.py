@@ -14,6 +14,7 @@ from proglock.data.cohort import Record
 from proglock.files import read_csv, read_json
 from proglock.frame_files import read_frame, read_scores
 from proglock.outputs import source_wording, wording
+from proglock.score.several_scores import part_of
 from proglock.study import paths
 from proglock.study.columns import ID, SCORE
 from proglock.study.layout import Layout
@@ -34,7 +35,7 @@ class Findings:
 
     @cached_property
     def card(self) -> dict[str, Any]:
-        card: dict[str, Any] = self.read(paths.MODEL)["card"]
+        card: dict[str, Any] = part_of(self.read(paths.MODEL), self.plan.endpoint.key)["card"]
         return card
 
     @cached_property
@@ -91,9 +92,8 @@ class Findings:
         return f"Study {plan.study_id}. Population: {population}. Endpoint: {plan.endpoint.name} ({plan.unit}).{cut}"
 
     def source(self, rule: str, *cohorts: str) -> str:
-        files = [
-            path for cohort in cohorts or ("trial",) if cohort in self.records for path in self.records[cohort].files
-        ]
+        sources = {"trial": [self.plan.trial], "external": self.plan.external}
+        files = dict.fromkeys(path for c in cohorts or ("trial",) for source in sources[c] for path in source.files)
         return f"Source: {', '.join(files)}. Program: proglock, rule {rule}."
 
 

@@ -5,8 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from proglock.errors import InputError
+from proglock.errors import InputError, counted
 from proglock.files import file_sha256
+from proglock.study.columns import ID
+from proglock.study.deliveries import arrived
 from proglock.study.layout import Layout
 from proglock.study.plan import Plan
 
@@ -20,6 +22,7 @@ class ValidatedCohorts:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._loaded: dict[tuple[str, Layout], Cohort] = {}
+        self.alerts: list[str] = []  # Of `check_all`.
 
     def external(self, plan: Plan) -> "Cohort":
         from proglock.data.loading import load_external
@@ -31,6 +34,40 @@ class ValidatedCohorts:
         from proglock.data.loading import load_trial
 
         return self._once(("trial", plan.layout), plan.trial.files, lambda: load_trial(plan, self.folder, external))
+
+    def validation(self, plan: Plan) -> "Cohort":
+        from proglock.data.loading import load_external
+
+        second = plan.of_validation()
+        key = "validation", Layout(plan.endpoint.key)
+        cohort = self._once(key, second.external_files, lambda: load_external(second, self.folder))
+        if shared := int(cohort.frame[ID].isin(self.external(plan).frame[ID]).sum()):
+            raise InputError(
+                f"{second.external[0].file} shares {counted(shared, 'subject')} with the external data, so it is no "
+                "independent validation. Remove them or, if they are other people numbered alike, add an `id_prefix`."
+            )
+        return cohort
+
+    def check_all(self, plan: Plan, with_trial: bool) -> "dict[Layout, tuple[Cohort | None, Cohort | None]]":
+        """Every endpoint, at every cut that has arrived; then each cut against the one before."""
+        from proglock.analysis.consistency import delivery_alerts, require_testable
+
+        found, problems = {}, []
+        cuts = [cut.name for cut in arrived(plan, self.folder)] if with_trial else [plan.cut.name]
+        for layout in (each for cut in cuts for each in plan.endpoint_layouts(Layout(cut=cut))):
+            try:
+                found[layout] = self.check(plan.at(layout), with_trial)
+            except InputError as error:
+                problems.append(error)
+        if problems:
+            raise type(problems[0])("\n".join(dict.fromkeys(map(str, problems))))
+        earlier: dict[str | None, pd.DataFrame] = {}
+        for before, cut in zip([None, *cuts], cuts if with_trial else (), strict=False):
+            frames = {at.endpoint: trial.frame for at, (_, trial) in found.items() if trial and at.cut == cut}
+            require_testable(plan.at(Layout(cut=cut)), frames)
+            self.alerts += delivery_alerts(plan.at(Layout(cut=cut)), frames, before, earlier)
+            earlier = frames
+        return found
 
     def check(self, plan: Plan, with_trial: bool) -> "tuple[Cohort | None, Cohort | None]":
         """The external cohort and the trial, or one error with the problems of both."""

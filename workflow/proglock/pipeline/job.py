@@ -3,11 +3,15 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from proglock.audit.entry import Entry
 from proglock.pipeline.cohorts import ValidatedCohorts
 from proglock.study.layout import LATEST, Layout
 from proglock.study.plan import Plan
+
+if TYPE_CHECKING:
+    from proglock.score.model import FrozenModel
 
 Files = Mapping[str, str | list[str]]
 
@@ -25,6 +29,7 @@ class Job:
     progress: Callable[[str], None] = lambda _: None
     layout: Layout = LATEST
     validated: ValidatedCohorts | None = None
+    record: Callable[[Entry], None] = lambda _: None  # Adds an entry to the trail before the job's own.
 
     @property
     def cohorts(self) -> ValidatedCohorts:
@@ -37,6 +42,15 @@ class Job:
     def output(self, name: str) -> Path:
         (path,) = listed(self.outputs[name])
         return self.folder / path
+
+    def model(self) -> "FrozenModel":
+        """The input `model`, with the score of this job's endpoint."""
+        from proglock.score.model_file import load_model
+
+        return load_model(self.input("model"), self.plan.endpoint.key)
+
+    def each_input(self, name: str) -> list[Path]:
+        return [self.folder / path for path in listed(self.inputs[name])]
 
     def has(self, name: str) -> bool:
         """Whether the rule gave this input a file."""

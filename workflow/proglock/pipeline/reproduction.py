@@ -18,7 +18,6 @@ from proglock.outputs.render.pdf import pango_available, printer_versions
 from proglock.pipeline.adapter.launch import launch
 from proglock.pipeline.session import Session
 from proglock.study import paths
-from proglock.study.layout import LATEST
 from proglock.study.loading import load_plan, require_study
 from proglock.tolerance import TOLERANCE, holds_numbers, largest_difference
 
@@ -149,7 +148,7 @@ def _retrain(study: Path, fresh: Path, cores: int, open_session: Open, pinned: b
         return Verdict(paths.MODEL, status, f"it could not be trained here: {error}")
     if file_sha256(fresh / paths.MODEL) == file_sha256(study / paths.MODEL):
         return Verdict(paths.MODEL, "identical")
-    cohort = read_frame(fresh / LATEST.external)
+    cohort = read_frame(fresh / load_plan(fresh).trained[0].layout.external)
     frozen, retrained = (load_model(folder / paths.MODEL).predict(cohort) for folder in (study, fresh))
     spread = f"whose standard deviation is {frozen.std():.2g}"
     return Verdict(

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from proglock.audit import archive, environment, guard, history, manifest, recovery
+from proglock.audit import archive, environment, guard, history, looks, manifest, recovery
 from proglock.audit.entry import Entry, new_entry
 from proglock.audit.lock import changes, external_hashes, plan_sha256
 from proglock.audit.trail import Trail
@@ -18,7 +18,8 @@ from proglock.files import file_sha256, sha256, write_bytes
 from proglock.pipeline import staleness, steps
 from proglock.pipeline.cohorts import ValidatedCohorts
 from proglock.pipeline.staleness import Recipe, State
-from proglock.study import paths
+from proglock.study import deliveries, paths
+from proglock.study.endpoints import Cut
 from proglock.study.layout import LATEST
 from proglock.study.plan import Plan
 
@@ -68,6 +69,7 @@ class Session:
         if not changes(lock, self.plan, external_hashes(self.folder, self.plan)):
             guard.require_unchanged(self.folder, self.plan, self.trail.entries)
             raise InputError("The plan and the external data are as they were frozen, so there is nothing to amend.")
+        looks.require_looks_kept(self.trail.entries, self.plan)
 
     def require_finished(self, recipes: Sequence[Recipe]) -> None:
         """Before packaging: what these jobs read exists and verifies, and the installed code is what made it."""
@@ -120,11 +122,13 @@ class Session:
         # Bad input must leave earlier results whole, so it is looked for before any of them is moved.
         entries, steps = self.trail.entries, {recipe.step for recipe in recipes}
         due = {recipe.step for recipe in staleness.due_recipes(self.folder, entries, recipes)}
-        if due & {"validate_external", history.TRIAL_STEP, history.FREEZE_STEP}:
+        if due & {"validate_external", history.TRIAL_STEP, history.FREEZE_STEP, "check_consistency"}:
             self._check_data(with_trial=history.TRIAL_STEP in steps, for_training="train_model" in steps)
         self._set_aside(staleness.unrecorded_changes(self.folder, entries))
         stale = staleness.stale_files(self.folder, entries, recipes, lost=())
         self._supersede(stale, "Their inputs, plan or software changed")
+        if history.TRIAL_STEP in steps:
+            self._supersede(staleness.abandoned_files(entries, recipes), "Their cut or endpoint is no longer analysed")
         if history.FREEZE_STEP in steps:
             during_run = history.TRIAL_STEP in steps
             self.trail.append(new_entry("begin_freeze", parameters={"during_run": during_run}, message=self.reason))
@@ -134,18 +138,28 @@ class Session:
 
     def _check_data(self, with_trial: bool, for_training: bool) -> None:
         self.listener.working("check_data")
-        files = {path: file_sha256(self.folder / path) for path in self.plan.trial.files} if with_trial else {}
-        read = history.successes(self.trail.entries, "read_trial")
-        if files and all(files.values()) and not (read and read[-1].inputs == files):
-            what = (
-                "A new version of the trial data is read" if read else "Trial arms and outcomes are first read together"
-            )
-            self.trail.append(new_entry("read_trial", inputs=files, message=what))
-            if read:
-                self.listener.notice("The trial data differ from those read before. The trail records the new version.")
-        external, _ = self.cohorts.check(self.plan, with_trial)
-        if external and for_training:
-            steps.freeze.require_trainable(self.plan, external.frame)
+        if with_trial:
+            deliveries.require_planned(self.plan, self.folder, looks.cuts_looked_at(self.trail.entries))
+            for cut in deliveries.arrived(self.plan, self.folder):
+                self._record_reading(cut)
+        self.cohorts.check_all(self.plan, with_trial)
+        for plan in self.plan.trained if for_training else ():
+            steps.freeze.require_trainable(plan, self.cohorts.external(plan).frame)
+            if plan.validation:
+                self.cohorts.validation(plan)
+
+    def _record_reading(self, cut: Cut) -> None:
+        files = {path: file_sha256(self.folder / path) for path in cut.files}
+        every = history.successes(self.trail.entries, "read_trial")
+        read = [entry for entry in every if entry.parameters.get("cut") == cut.name]
+        if not all(files.values()) or (read and read[-1].inputs == files):
+            return
+        what = "A new version of the trial data is read" if read else "Trial arms and outcomes are first read together"
+        parameters = {"cut": cut.name} if cut.name else {}
+        message = f"{what}, at the cut {cut.name}" if cut.name else what
+        self.trail.append(new_entry("read_trial", parameters=parameters, inputs=files, message=message))
+        if read:
+            self.listener.notice("The trial data differ from those read before. The trail records the new version.")
 
     def _set_aside(self, changed: dict[str, State]) -> None:
         if self.reason is not None:

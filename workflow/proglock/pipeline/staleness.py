@@ -74,6 +74,19 @@ def stale_files(folder: Path, entries: list[Entry], recipes: Sequence[Recipe], l
     return _with_descendants(steps, is_stale, coming) & recorded.keys()
 
 
+def abandoned_files(entries: list[Entry], recipes: Sequence[Recipe]) -> set[str]:
+    """Results of a cut whose data were removed, or from before the study had `cuts` or `endpoints`."""
+    wanted = {recipe.layout for recipe in recipes if recipe.step == history.TRIAL_STEP}
+    blind = any(layout.blind for layout in wanted)
+
+    def is_abandoned(entry: Entry) -> bool:
+        layout = layout_of(entry.parameters)
+        return entry.step == history.TRIAL_STEP and layout.blind == blind and layout not in wanted
+
+    steps = [entry for entry in history.current_steps(entries) if entry.step != "manifest"]
+    return _with_descendants(steps, is_abandoned, set()) & history.recorded_files(entries).keys()
+
+
 def due_recipes(folder: Path, entries: list[Entry], recipes: Sequence[Recipe]) -> list[Recipe]:
     """The jobs that a run would execute now."""
     changed = unrecorded_changes(folder, entries).keys()

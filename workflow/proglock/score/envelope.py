@@ -10,8 +10,8 @@ from jsonschema.exceptions import best_match
 from proglock.assets import json_schema
 from proglock.errors import InputError
 
-FORMAT = 1
-MAX_NESTING = 12
+FORMAT = 2
+MAX_NESTING = 14
 MAX_ENTRIES = 1_000_000
 TREE_ARRAYS = {"size", "feature", "left", "value"}
 

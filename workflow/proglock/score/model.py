@@ -10,9 +10,10 @@ import pandas as pd
 
 from proglock.arrays import Floats
 from proglock.errors import InputError
-from proglock.score.envelope import FORMAT, check_envelope, malformed
+from proglock.score.envelope import check_envelope, malformed
 from proglock.score.imputer import Imputer
 from proglock.score.predictors import Predictor, encode, encode_complete
+from proglock.score.several_scores import part_of
 from proglock.score.terms import Score
 
 
@@ -76,21 +77,22 @@ class FrozenModel:
         return cls(Imputer((), (), np.empty(0), (), ()), score, card)
 
     @classmethod
-    def from_document(cls, document: Any, place: str = "The model") -> Self:
-        """From parsed JSON, which is checked in full."""
+    def from_document(cls, document: Any, place: str = "The model", endpoint: str | None = None) -> Self:
+        """From parsed JSON. All that this endpoint's score needs is checked."""
         check_envelope(document, place)
+        part = part_of(document, endpoint)
         try:
-            imputer, stored = Imputer.from_document(document), document["score"]
+            imputer, stored = Imputer.from_document(document), part["score"]
             if "column" in stored:
-                return cls(imputer, SuppliedScore(**stored), document["card"])
-            return cls(imputer, Score.from_document(stored, len(imputer.predictors)), document["card"])
+                return cls(imputer, SuppliedScore(**stored), part["card"])
+            return cls(imputer, Score.from_document(stored, len(imputer.predictors)), part["card"])
         except InputError as error:
             raise malformed(place, str(error)) from None
 
     def to_document(self) -> dict[str, Any]:
         imputer = self.imputer.to_document()
         return {
-            "format": FORMAT,
+            "format": 1,
             "card": self.card,
             "predictors": imputer["predictors"],
             "imputer": imputer["imputer"],
@@ -98,7 +100,10 @@ class FrozenModel:
         }
 
     def to_bytes(self) -> bytes:
-        """Compact ASCII JSON. Numbers are the shortest decimals that read back to the same bits."""
-        document = self.to_document()
-        check_envelope(document, "The new model")
-        return json.dumps(document, separators=(",", ":"), allow_nan=False).encode("ascii") + b"\n"
+        return model_bytes(self.to_document())
+
+
+def model_bytes(document: Mapping[str, Any]) -> bytes:
+    """Compact ASCII JSON. Numbers are the shortest decimals that read back to the same bits."""
+    check_envelope(document, "The new model")
+    return json.dumps(document, separators=(",", ":"), allow_nan=False).encode("ascii") + b"\n"

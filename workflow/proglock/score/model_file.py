@@ -13,8 +13,22 @@ MAX_BYTES = 256 * 2**20
 MAX_NUMBERS = 30_000_000
 
 
-def load_model(path: str | PathLike[str]) -> FrozenModel:
-    """Read and check `frozen/model.json`. Opening a model runs no code from it."""
+def load_model(path: str | PathLike[str], endpoint: str | None = None) -> FrozenModel:
+    """Read and check a frozen model. Opening it runs no code from it.
+
+    Parameters
+    ----------
+    path : The study's `frozen/model.json`.
+    endpoint : In a study with `endpoints`, the one whose score is wanted; by default the primary.
+
+    Returns
+    -------
+    FrozenModel : `predict(frame)` gives each row's score, and `card` says how the score was trained.
+
+    Examples
+    --------
+    >>> trial["score"] = load_model("frozen/model.json").predict(trial)
+    """
     place = str(path)
     try:
         with Path(path).open("rb") as file:
@@ -32,7 +46,7 @@ def load_model(path: str | PathLike[str]) -> FrozenModel:
         raise malformed(place, "it is nested too deeply") from None
     except ValueError as error:
         raise malformed(place, f"it cannot be read as JSON ({error})") from None
-    return FrozenModel.from_document(document, place)
+    return FrozenModel.from_document(document, place, endpoint)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from proglock.arrays import Floats
 from proglock.errors import InputError
 from proglock.inference.survival import censor_at, martingale_residuals, pooled_correlation
+from proglock.score.concordance import c_index
 from proglock.score.imputer import Progress, no_progress
 from proglock.score.learners.task import HeldOut, Task, Trained
 from proglock.score.predictors import Predictor, encode_complete
@@ -98,10 +99,14 @@ def _checked_task(
 
 
 def _card(learner: str, task: Task, fit: Trained, horizon: float | None) -> dict[str, Any]:
-    rho, importance, notes = None, {}, [*fit.notes, *_spread_notes(task)]
+    rho, concordance, importance, notes = None, None, {}, [*fit.notes, *_spread_notes(task)]
     if task.diagnostics and fit.held_out is not None:
         signed = task.residual if fit.higher_is_worse else -task.residual
-        rho = _correlation(fit.held_out(task.x, np.arange(len(signed))), signed)
+        held_out = fit.held_out(task.x, np.arange(len(signed)))
+        rho, known = _correlation(held_out, signed), ~np.isnan(held_out)
+        concordance = c_index(
+            (held_out if fit.higher_is_worse else -held_out)[known], task.time[known], task.event[known]
+        )
         if rho is None:
             notes.append("ρ is undefined: the score is constant, or no subject was left out of training.")
         else:
@@ -115,6 +120,7 @@ def _card(learner: str, task: Task, fit: Trained, horizon: float | None) -> dict
         "target": fit.target,
         "higher_is_worse": fit.higher_is_worse,
         "rho": rho,
+        "c_index": concordance,
         "rho_method": fit.rho_method,
         "importance": importance,
         "importance_method": IMPORTANCE_METHOD,

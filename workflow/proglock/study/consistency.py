@@ -2,17 +2,53 @@
 
 from proglock.score.registry import SUPPLIED
 from proglock.study.analyses import analysis_problems
+from proglock.study.endpoints import endpoint_problems, narrowed, repeated_outcomes
 from proglock.study.meaning import Document, learner_defaults
-from proglock.study.schema import Found
+from proglock.study.schema import Found, dotted
 from proglock.study.source_rules import location_problems, source_problems, unknown_covariates
+from proglock.study.testing import testing_problems
 
 MAX_PREDICTORS = 1000
 
 
 def inconsistencies(document: Document) -> Found:
-    yield from source_problems(document)
+    """Later checks rely on earlier ones, so each group runs only if those before it found nothing."""
+    groups = (endpoint_problems, _lacking_keys, _each_endpoint_and_cut, repeated_outcomes, testing_problems)
+    yield from next(filter(None, (list(check(document)) for check in groups)), [])
+
+
+def _lacking_keys(document: Document) -> Found:
+    """The schema cannot require these, because an endpoint or a cut may give them."""
+    if "file" not in document["trial"] and not document.get("cuts"):
+        yield ("trial",), "trial lacks the key `file`. Path inside the study folder."
+    for endpoint in document["endpoints"] or [None]:
+        single = narrowed(document, endpoint, None)
+        sources = {"trial": [single["trial"]], "external": single["external"], "validation": [single["validation"]]}
+        for side, listed in sources.items():
+            if any(source and "time" not in source for source in listed):
+                key = ("endpoints", endpoint, side.replace("validation", "external")) if endpoint else (side,)
+                yield key, f"{dotted(key)} lacks the key `time`. Column of follow-up times."
+    if document["validation"] and document["model"]["learner"] == SUPPLIED:
+        yield ("validation",), "a supplied score cannot be computed for another cohort. Remove `validation`."
+
+
+def _each_endpoint_and_cut(document: Document) -> Found:
     yield from _model(document)
-    yield from analysis_problems(document)
+    for name, cut in document.get("cuts", {}).items():
+        for file in ("file", "subjects"):
+            yield from location_problems(("cuts", name, file), cut.get(file))
+    for endpoint in document["endpoints"] or [None]:
+        single = narrowed(document, endpoint, None)
+        single["trial"] = {"file": None} | single["trial"]
+        found = [*source_problems(single), *analysis_problems(single)]
+        if single["validation"]:
+            of_validation = source_problems(single | {"external": [single["validation"]]})
+            found += [
+                (("validation",), f"in `validation`, {text}") for key, text in of_validation if key[:1] == ("external",)
+            ]
+        for key, text in found:
+            own = endpoint and key and key[0] != "covariates" and document["endpoints"][endpoint].get(key[0])
+            yield (("endpoints", endpoint, *key), f"for the endpoint {endpoint}, {text}") if own else (key, text)
 
 
 def _model(document: Document) -> Found:

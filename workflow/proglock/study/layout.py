@@ -14,6 +14,7 @@ class Layout:
 
     endpoint: str | None = None
     cut: str | None = None
+    blind: bool = False  # Of a dry run with dummy arms.
 
     @property
     def whole(self) -> "Layout":
@@ -21,10 +22,15 @@ class Layout:
         return replace(self, endpoint=None)
 
     @property
+    def latest(self) -> "Layout":
+        """Where the copies of the latest cut's report, scores and tables lie."""
+        return Layout(blind=self.blind)
+
+    @property
     def folder(self) -> str:
         cut = f"/cuts/{self.cut}" if self.cut else ""
         endpoint = f"/endpoints/{self.endpoint}" if self.endpoint else ""
-        return f"{paths.RESULTS}{cut}{endpoint}"
+        return f"{paths.RESULTS}{'/blind' * self.blind}{cut}{endpoint}"
 
     def data(self, name: str) -> str:
         """A file that one step hands to another."""
@@ -37,7 +43,7 @@ class Layout:
         return f"{self.folder}/figures/{name}.svg"
 
     def log(self, rule: str) -> str:
-        return paths.log("-".join(filter(None, (rule, self.cut, self.endpoint))))
+        return paths.log("-".join(filter(None, (rule, "blind" * self.blind, self.cut, self.endpoint))))
 
     @property
     def external(self) -> str:
@@ -98,6 +104,22 @@ class Layout:
     @property
     def contents(self) -> str:
         return self.whole.data("contents.json")
+
+    @property
+    def consistency(self) -> str:
+        return self.whole.data("consistency.json")
+
+    @property
+    def looks(self) -> str:
+        return self.whole.data("looks.json")
+
+    @property
+    def decisions(self) -> str:
+        return self.whole.table("decisions")
+
+    @property
+    def learner(self) -> str:
+        return f"{paths.WORK}/learner-{self.endpoint}.json" if self.endpoint else paths.LEARNER
 
     @property
     def report_html(self) -> str:

@@ -8,7 +8,7 @@ from proglock.study.schema import fill_defaults, study_schema
 
 Document = dict[str, Any]
 
-UNLOCKED_SECTIONS = ("design", "simulation", "submission")
+UNLOCKED_SECTIONS = ("design", "simulation", "submission", "cuts")
 _LOCATIONS = ("file", "subjects")
 # Nobody knows at the freeze how the trial's file will be saved. For external data these keys decide which values the
 # hashed bytes stand for, so there they are locked.
@@ -28,7 +28,14 @@ def complete(document: Document) -> Document:
     full: Document = fill_defaults(document, study_schema())
     if isinstance(full["external"], dict):
         full["external"] = [full["external"]]
-    for source in full["external"]:
+    for section in ("endpoints", "testing", "cuts"):
+        # The lock sorts keys, so their order is stored as a value.
+        for position, item in enumerate(full.get(section, {}).values(), start=1):
+            item.setdefault("position", position)
+    for hypothesis in full["testing"].values():
+        if isinstance(hypothesis["spending"], str):
+            hypothesis["spending"] = {"family": hypothesis["spending"], "parameter": None}
+    for source in filter(None, (*full["external"], full["validation"])):
         source["columns"] = {name: _column(name, given) for name, given in source["columns"].items()}
     for name, covariate in full["covariates"].items():
         for side in ("external", "trial"):
@@ -41,7 +48,7 @@ def complete(document: Document) -> Document:
 def plan_of(document: Document) -> Document:
     """The part of a completed document that the freeze fixes."""
     plan = copy.deepcopy({key: value for key, value in document.items() if key not in UNLOCKED_SECTIONS})
-    for source in (*plan["external"], plan["trial"], plan["model"]):
+    for source in filter(None, (*plan["external"], plan["validation"], plan["trial"], plan["model"])):
         for key in (*_LOCATIONS, *(FILE_FORM if source is plan["trial"] else ())):
             source.pop(key, None)
     return plan
@@ -49,6 +56,11 @@ def plan_of(document: Document) -> Document:
 
 def _column(name: str, given: str | Document) -> Document:
     return {"column": name, "factor": 1.0, "recode": {}} | ({"column": given} if isinstance(given, str) else given)
+
+
+def in_order(section: Document) -> list[str]:
+    """The names of a completed `endpoints`, `testing` or `cuts` section."""
+    return sorted(section, key=lambda name: (section[name]["position"], name))
 
 
 def optional_tuple(values: list[str] | None) -> tuple[str, ...] | None:

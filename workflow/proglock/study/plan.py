@@ -6,10 +6,12 @@ from typing import Any, Literal
 
 from proglock.score.registry import SUPPLIED
 from proglock.study.analyses import Analysis, Randomization, analysis_of
+from proglock.study.endpoints import cuts_of, endpoints_of, narrowed
 from proglock.study.layout import Layout
 from proglock.study.meaning import FILE_FORM, UNLOCKED_SECTIONS, Document, optional_tuple, plan_of, with_tuples
 from proglock.study.schema import study_schema, without_added_defaults
 from proglock.study.sources import covariate_of, relative_path, source_of
+from proglock.study.testing import hypotheses_of
 
 
 @dataclass(frozen=True)
@@ -25,29 +27,19 @@ class Model:
         return self.learner == SUPPLIED
 
 
-@dataclass(frozen=True)
-class Endpoint:
-    key: str | None  # None for the only endpoint of a study.
-    name: str
-    unit: str
-
-
-@dataclass(frozen=True)
-class Cut:
-    """One delivery of the trial's data."""
-
-    name: str | None  # None for the only cut of a study.
-    files: tuple[str, ...]
-
-
 class Plan:
     """A completed study document, typed. Sources and analyses are those of its `endpoint` and its `cut`."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, endpoint: str | None = None, cut: str | None = None) -> None:
+        """By default those are the primary endpoint and the first cut."""
         self.document = document
+        self.endpoints, self.cuts = endpoints_of(document), cuts_of(document)
+        self.endpoint = next(each for each in self.endpoints if endpoint in (None, each.key))
+        self.cut = next(each for each in self.cuts if cut in (None, each.name))
+        self.hypotheses = hypotheses_of(document)
+        self.single_document = document = narrowed(document, self.endpoint.key, self.cut.name)
         self.study_id: str = document["study"]["id"]
         self.title: str = document["study"]["title"] or self.study_id
-        self.endpoint = Endpoint(None, document["endpoint"]["name"], document["endpoint"]["unit"])
         self.unit = self.endpoint.unit
         self.seed: int = document["seed"]
         self.alpha: float = document["alpha"]
@@ -63,12 +55,23 @@ class Plan:
         self.covariates = {name: covariate_of(name, given) for name, given in declared.items()}
         self.external = tuple(source_of(source, "external", declared, None) for source in document["external"])
         self.trial = source_of(document["trial"], "trial", declared, self.model.column)
-        self.cut = Cut(None, self.trial.files)
-        self.endpoints, self.cuts = (self.endpoint,), (self.cut,)
+        self.validation = (
+            source_of(document["validation"], "external", declared, None) if document["validation"] else None
+        )
 
     def at(self, layout: Layout) -> "Plan":
         """The plan for the endpoint and the cut of this layout."""
-        return self
+        return Plan(self.document, layout.endpoint, layout.cut) if layout.endpoint or layout.cut else self
+
+    def of_validation(self) -> "Plan":
+        """With the validation cohort in the place of the external data."""
+        return Plan(self.document | {"external": [self.document["validation"]], "validation": None}, self.endpoint.key)
+
+    @property
+    def trained(self) -> tuple["Plan", ...]:
+        """The plan of each endpoint that has a score of its own. That of the primary endpoint's score comes first."""
+        keys = dict.fromkeys(endpoint.score for endpoint in self.endpoints)
+        return tuple(Plan(self.document, key) for key in keys)
 
     @property
     def layout(self) -> Layout:
@@ -100,16 +103,16 @@ class Plan:
     @property
     def external_files(self) -> tuple[str, ...]:
         """Every file that the freeze hashes, a supplied score's model included."""
-        files = [path for source in self.external for path in source.files]
+        files = [path for source in (*self.external, self.validation) if source for path in source.files]
         return (*files, self.model.file) if self.model.file else tuple(files)
 
     @property
     def trial_file_form(self) -> Document:
         """How the trial's files are read. The lock leaves this open, but results depend on it."""
-        return {key: self.document["trial"].get(key) for key in ("file", "subjects", *FILE_FORM)}
+        return {key: self.single_document["trial"].get(key) for key in ("file", "subjects", *FILE_FORM)}
 
     def section(self, name: str) -> Any:
-        """The `design`, `simulation` or `submission` section, or None. The module of each gives it its type."""
+        """An unlocked section, or None. The module of each gives it its type."""
         assert name in UNLOCKED_SECTIONS
         return self.document.get(name)
 

@@ -60,10 +60,20 @@ def study_schema() -> Schema:
             home = name.removesuffix(".schema.json") or file
             referred = expand(json_schema(home)["$defs"][definition] if definition else json_schema(home), home)
         own = {key: expand(value, file) for key, value in schema.items() if not key.startswith("$")}
+        if "only" in schema:
+            referred = _partial(referred, schema["only"])
+            own["properties"] = referred["properties"] | own.get("properties", {})
         return referred | own | ({"enum": _CHOICES[schema["choices"]]} if "choices" in schema else {})
 
     expanded: Schema = expand(json_schema("study"), "study")
     return expanded
+
+
+def _partial(schema: Schema, keys: list[str]) -> Schema:
+    """Of some keys that replace those of another section, so that none is required or has a default."""
+    parts = ((name, part) for name, part in schema["properties"].items() if name in keys)
+    properties = {name: {k: v for k, v in part.items() if k not in ("default", "added")} for name, part in parts}
+    return schema | {"properties": properties, "required": []}
 
 
 def dotted(key: Key) -> str:

@@ -21,30 +21,44 @@ def check(study: Path) -> None:
     plan = load_plan(study)
 
     from proglock.analysis.cautions import plan_cautions
+    from proglock.analysis.testing_cautions import testing_cautions
     from proglock.audit import guard
     from proglock.audit.trail import read_trail
     from proglock.cli.terminal import warn
     from proglock.pipeline.cohorts import ValidatedCohorts
     from proglock.study.columns import ARM
     from proglock.study.design_section import design_of, design_problems
+    from proglock.study.layout import Layout
 
-    with_trial = any((study / path).exists() for path in plan.trial.files)
-    external, trial = ValidatedCohorts(study).check(plan, with_trial)
+    with_trial = any((study / path).exists() for cut in plan.cuts for path in cut.files)
+    cohorts = ValidatedCohorts(study)
+    checked = cohorts.check_all(plan, with_trial)
+    external, trial = checked[plan.at(Layout(cut=list(checked)[-1].cut)).layout]
     entries = read_trail(study).entries
     frozen = guard.current_lock(study, entries) is not None
     if external and not frozen:
         from proglock.pipeline.steps.freeze import require_trainable
 
-        require_trainable(plan, external.frame)
+        for each in plan.trained:
+            require_trainable(each, cohorts.external(each).frame)
+            if each.validation:
+                cohorts.validation(each)
     click.echo("study.yaml is valid.")
-    for name, cohort in (("External data", external), ("Trial data", trial)):
+    named = {}
+    for layout, (historical, delivered) in checked.items():
+        endpoint = f" of {layout.endpoint}" if layout.endpoint else ""
+        named[f"External data{endpoint}"] = historical if plan.at(layout).endpoint.in_external else None
+        named[f"Trial data{endpoint}{f' at the cut {layout.cut}' if layout.cut else ''}"] = delivered
+    for name, cohort in sorted(named.items(), key=lambda item: item[0].split()[0]):
         if cohort:
             click.echo(f"{name} are valid:")
             for step in cohort.record.flow:
                 click.echo(f"  {step['count']:>9,}  {step['text']}")
             for reading in cohort.record.readings:
                 click.echo(f"  Note: {reading}")
-            warn(cohort.record.warnings)
+    records = [cohort.record for cohort in named.values() if cohort]
+    warn(dict.fromkeys(text for record in records for text in (*record.alerts, *record.warnings)))
+    warn([*cohorts.alerts, *testing_cautions(plan)])
     if not with_trial:
         warn([f"{plan.trial.file} does not exist, so no trial data were checked. `freeze` needs none; `run` does."])
     elif not frozen:

@@ -21,18 +21,26 @@ def model_card(plan: Plan, card: Mapping[str, Any]) -> list[tuple[str, str]]:
     at = card["settings"].get("survival_time")
     target = f"Survival probability at {plain(at)} {plan.unit}" if at else _capitalised(card["target"])
     direction = "higher" if card["higher_is_worse"] else "lower"
+    lender = next(each for each in plan.endpoints if each.key == plan.endpoint.score)
     return [
+        *(
+            [("Origin", f"This endpoint uses the score of {lender.name}, which is described here.")]
+            if plan.endpoint.borrows
+            else []
+        ),
         *_learner(card),
         ("Trained on", f"{card['n']:,} external subjects with {card['events']:,} events{horizon}.{_pooling(plan)}"),
         ("Target", f"{target}. A {direction} score means a higher risk."),
         ("Correlation ρ", _correlation(card)),
+        *([("C-index", f"{fixed(card['c_index'])} (Harrell's; {card['rho_method']}).")] if card.get("c_index") else []),
+        *([("Validation", _validation(card["validation"]))] if "validation" in card else []),
         *(("Note", note) for note in card["notes"]),
     ]
 
 
 def importance_table(plan: Plan, card: Mapping[str, Any]) -> Table | None:
     ranked = sorted(card["importance"].items(), key=lambda item: (-item[1], item[0]))
-    if not ranked:
+    if not ranked or plan.endpoint.borrows:
         return None
     rows = [Row((name, wording.label(plan, name), fixed(value, 4))) for name, value in ranked]
     method = card["importance_method"]
@@ -56,6 +64,13 @@ def _learner(card: Mapping[str, Any]) -> list[tuple[str, str]]:
         for member, weight in sorted(card["weights"].items(), key=lambda item: (-item[1], item[0]))
     ]
     return [("Learner", f"{name}: {weighting}."), *members]
+
+
+def _validation(found: Mapping[str, Any]) -> str:
+    return (
+        f"In a second historical cohort of {found['n']:,} subjects with {found['events']:,} events, which trained "
+        f"neither the imputer nor the score: ρ {fixed(found['rho'])}, C-index {fixed(found['c_index'])}."
+    )
 
 
 def _pooling(plan: Plan) -> str:

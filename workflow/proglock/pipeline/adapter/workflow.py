@@ -21,11 +21,12 @@ from proglock.outputs.render.pdf import pango_available, printer_versions
 from proglock.pipeline import staleness
 from proglock.pipeline.adapter import jobs
 from proglock.pipeline.adapter.signals import stopping_at_once
-from proglock.pipeline.job import Job
+from proglock.pipeline.job import Files, Job
 from proglock.pipeline.session import Listener, Session
 from proglock.pipeline.staleness import Recipe
 from proglock.study import paths
-from proglock.study.layout import LATEST, Layout
+from proglock.study.deliveries import arrived
+from proglock.study.layout import Layout
 from proglock.study.loading import load_plan
 from proglock.study.plan import Plan
 
@@ -54,6 +55,7 @@ class Pipeline:
         self.plan_sha256 = plan_sha256(self.plan.locked)
         # The paths of the rules that run once for each endpoint and cut.
         self.layout = Layout(self.plan.endpoint.key and "{endpoint}", self.plan.cut.name and "{cut}")
+        self.cuts = [cut.name for cut in arrived(self.plan, self.folder)]
 
     @property
     def cores(self) -> int:
@@ -69,13 +71,21 @@ class Pipeline:
         keys = [endpoint.key or "" for endpoint in self.plan.endpoints]
         return list(dict.fromkeys(re.sub(r"\{endpoint[^}]*\}", key, str(file)) for key in keys for file in files))
 
+    def cuts_before(self, wildcards: Any) -> list[str | None]:
+        return self.cuts[: self.cuts.index(self.at(wildcards).cut.name)]
+
+    def at_cuts(self, files: Iterable[Any], cuts: Iterable[str | None]) -> list[str]:
+        """These files of a rule, for each endpoint at each of these cuts."""
+        patterns = self.every_endpoint(files)
+        return [re.sub(r"\{cut[^}]*\}", cut or "", pattern) for cut in cuts for pattern in patterns]
+
     @property
     def freezing(self) -> bool:
         """Whether the freeze rules are in the workflow. Once frozen they are not, so nothing can rebuild the model."""
         return not self.freezes or self.reason is not None
 
     @cached_property
-    def model_sources(self) -> dict[str, str]:
+    def model_sources(self) -> Files:
         """What a freeze makes its model from: training, the model that an amendment keeps, or nothing if supplied."""
         lock = guard.current_lock(self.folder, self.entries) if self.reason is not None else None
         if lock and not needs_training(lock, self.plan, external_hashes(self.folder, self.plan)):
@@ -84,10 +94,10 @@ class Pipeline:
         if self.plan.model.supplied:
             return {}
         return {
-            "cohort": LATEST.external,
+            "cohort": [plan.layout.external for plan in self.plan.trained],
             "imputed": paths.EXTERNAL_IMPUTED,
             "imputer": paths.IMPUTER,
-            "learner": paths.LEARNER,
+            "learner": [plan.layout.learner for plan in self.plan.trained],
         }
 
     @property
@@ -131,7 +141,19 @@ class Pipeline:
                 listener.working(name)
                 files = jobs.named_files(input), jobs.named_files(output)
                 try:
-                    step(Job(self.folder, self.plan.at(layout), *files, parameters, threads, progress, layout, cohorts))
+                    step(
+                        Job(
+                            self.folder,
+                            self.plan.at(layout),
+                            *files,
+                            parameters,
+                            threads,
+                            progress,
+                            layout,
+                            cohorts,
+                            record,
+                        )
+                    )
                 except Exception:
                     traceback.print_exc(file=log_file)
                     raise

@@ -12,11 +12,13 @@ from proglock.files import canonical_json, copy, read_json, sha256, write_bytes,
 from proglock.frame_files import read_frame, write_frame
 from proglock.outputs.certificate.certificate import certificate_html
 from proglock.pipeline.job import Job
+from proglock.score.concordance import evaluate
 from proglock.score.imputer import fit_imputer
-from proglock.score.model import FrozenModel
+from proglock.score.model import FrozenModel, model_bytes
+from proglock.score.several_scores import joined
 from proglock.score.training import check_training, train
 from proglock.seeds import derive_seed
-from proglock.study.columns import EVENT, TIME
+from proglock.study.columns import EVENT, ID, TIME
 from proglock.study.plan import Plan
 
 
@@ -34,7 +36,7 @@ def require_trainable(plan: Plan, cohort: pd.DataFrame) -> None:
 
 def impute_external(job: Job) -> None:
     plan = job.plan
-    baseline = read_frame(job.input("cohort"))[list(plan.model.predictors)]
+    baseline = _every_subject(job, "cohort")[list(plan.model.predictors)]
     seed = derive_seed(plan.seed, "impute_external")
     imputer, completed = fit_imputer(baseline, predictors_of(plan), seed=seed, cores=job.cores, progress=job.progress)
     write_bytes(job.output("imputer"), canonical_json(imputer.to_document()))
@@ -43,8 +45,11 @@ def impute_external(job: Job) -> None:
 
 def train_model(job: Job) -> None:
     plan, cohort = job.plan, read_frame(job.input("cohort"))
+    imputed = read_frame(job.input("imputed"))
+    if job.has("cohorts"):
+        imputed = imputed.set_axis(_every_subject(job, "cohorts")[ID]).loc[cohort[ID]].reset_index(drop=True)
     trained = train(
-        read_frame(job.input("imputed")),
+        imputed,
         cohort[TIME].to_numpy(),
         cohort[EVENT].to_numpy(),
         predictors_of(plan),
@@ -59,7 +64,7 @@ def train_model(job: Job) -> None:
 
 
 def write_certificate(job: Job) -> None:
-    write_text(job.output("html"), certificate_html(read_lock(job.folder), read_json(job.input("model"))["card"]))
+    write_text(job.output("html"), certificate_html(read_lock(job.folder), read_json(job.input("model"))))
 
 
 def freeze_model(job: Job) -> None:
@@ -74,8 +79,8 @@ def freeze_model(job: Job) -> None:
     elif plan.model.column and plan.model.file:
         model = FrozenModel.supplied(plan.model.column, external[plan.model.file]).to_bytes()
     else:
-        model = FrozenModel.assemble(read_json(job.input("imputer")), read_json(job.input("learner"))).to_bytes()
-        cells = filled_cells(read_frame(job.input("cohort")), read_frame(job.input("imputed")))
+        model = model_bytes(trained_document(job))
+        cells = filled_cells(_every_subject(job, "cohort"), read_frame(job.input("imputed")))
     lock = new_lock(
         plan,
         sha256(model),
@@ -90,3 +95,23 @@ def freeze_model(job: Job) -> None:
     write_json(job.output("kept_lock"), lock.to_document())
     for name in ("model", "cells", "lock"):
         copy(job.output(f"kept_{name}"), job.output(name))
+
+
+def trained_document(job: Job) -> dict[str, Any]:
+    """From the inputs `imputer` and `learner`, of which there is one for each endpoint with a score of its own."""
+    imputer, documents = read_json(job.input("imputer")), {}
+    for plan, learner in zip(job.plan.trained, job.each_input("learner"), strict=True):
+        model = FrozenModel.assemble(imputer, read_json(learner))
+        if plan.validation and job.has("raw"):
+            cohort = job.cohorts.validation(plan).frame
+            outcomes = cohort[TIME].to_numpy(), cohort[EVENT].to_numpy(), plan.primary.horizon
+            model.card["validation"] = evaluate(model.predict(cohort), *outcomes, model.card["higher_is_worse"])
+        documents[plan.endpoint.key or ""] = model.to_document()
+    if "" in documents:
+        return documents[""]
+    return joined(documents, {str(each.key): str(each.score) for each in job.plan.endpoints if each.borrows})
+
+
+def _every_subject(job: Job, name: str) -> pd.DataFrame:
+    """Endpoints share one imputer, but an external subject may lack the outcome of some."""
+    return pd.concat(map(read_frame, job.each_input(name))).drop_duplicates(ID, ignore_index=True)

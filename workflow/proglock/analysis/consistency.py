@@ -1,0 +1,82 @@
+"""One delivery of the trial against the one before it, and its endpoints against each other."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from proglock.errors import InputError, counted
+from proglock.study.columns import ARM, EVENT, ID, TIME
+from proglock.study.plan import Plan
+
+Frames = Mapping[str | None, pd.DataFrame]  # Each endpoint's subjects at one cut, with covariates as collected.
+SUBJECTS_NAMED = 10
+_ROUNDING = 1e-8
+
+
+def delivery_alerts(plan: Plan, frames: Frames, earlier_cut: str | None, earlier: Frames) -> list[str]:
+    """Cleaning can explain each of these, so none stops the run. A changed arm does."""
+    now = {key: frame.set_index(ID) for key, frame in frames.items()}
+    found = list(_between_endpoints(plan, now))
+    for endpoint in plan.endpoints if earlier else ():
+        before, after = earlier[endpoint.key].set_index(ID), now[endpoint.key]
+        name = f" for {endpoint.name}" if endpoint.key else ""
+        found += [
+            f"Since the cut {earlier_cut}, {text}" for text in _between_cuts(plan, before, after, name, earlier_cut)
+        ]
+    return list(dict.fromkeys(found))
+
+
+def require_testable(plan: Plan, frames: Frames) -> None:
+    """A hypothesis must name one row of hr.csv, and only the data show the arms."""
+    for hypothesis in plan.hypotheses:
+        if ARM not in (frame := frames[hypothesis.endpoint]):
+            return
+        arms = [str(arm) for arm in frame[ARM].cat.categories if arm != plan.control]
+        if hypothesis.treatment not in arms and (hypothesis.treatment or len(arms) > 1):
+            raise InputError(
+                f"testing.{hypothesis.name}.treatment is {hypothesis.treatment or 'missing'}, and the treated arms in "
+                f"{plan.trial.file} are {', '.join(arms)}. Name one of them."
+            )
+
+
+def _between_endpoints(plan: Plan, frames: Frames) -> Iterator[str]:
+    everyone = pd.Index(list(dict.fromkeys(subject for frame in frames.values() for subject in frame.index)))
+    by_key = {endpoint.key: endpoint for endpoint in plan.endpoints}
+    for endpoint in plan.endpoints:
+        own = frames[endpoint.key]
+        if len(absent := everyone.difference(own.index, sort=False)):
+            yield f"{endpoint.name} lacks subjects that another endpoint has. {_named(absent)}"
+        if endpoint.ends_by and (other := by_key[endpoint.ends_by]).unit == endpoint.unit:
+            limit = frames[other.key][TIME].reindex(own.index)
+            if len(longer := own.index[own[TIME] > limit * (1 + _ROUNDING)]):
+                yield f"{endpoint.name} outlasts {other.name}, which cannot be. {_named(longer)}"
+
+
+def _between_cuts(plan: Plan, before: pd.DataFrame, after: pd.DataFrame, name: str, cut: str | None) -> Iterator[str]:
+    if len(vanished := before.index.difference(after.index, sort=False)):
+        yield f"subjects have left the data, and are in no analysis. {_named(vanished)}"
+    both = before.index.intersection(after.index)
+    before, after = before.loc[both], after.loc[both]
+    if ARM in after and len(moved := both[before[ARM].astype(str) != after[ARM].astype(str)]):
+        raise InputError(
+            f"The arm in {plan.trial.file} is not that of the cut {cut}. {_named(moved)} A subject is analysed as "
+            "randomized, at every cut. Correct the file that is wrong."
+        )
+    for covariate in plan.covariates:
+        old, new = before[covariate].astype(object), after[covariate].astype(object)
+        if len(changed := both[old.notna() & (old != new)]):
+            yield f"the baseline value of {covariate} has changed. {_named(changed)}"
+    if len(undone := both[before[EVENT] & ~after[EVENT]]):
+        yield f"events{name} have been undone. {_named(undone)}"
+    shift = after[TIME] - before[TIME]
+    if len(moved := both[before[EVENT] & after[EVENT] & (shift.abs() > _ROUNDING * before[TIME])]):
+        yield f"the time of events{name} has changed. {_named(moved)}"
+    if len(shorter := both[~before[EVENT] & ~after[EVENT] & (shift < -_ROUNDING * before[TIME])]):
+        yield f"follow-up{name} has become shorter. {_named(shorter)}"
+    if after[EVENT].sum() <= before[EVENT].sum() and not (shift > 0).any():
+        yield f"no subject's follow-up{name} has grown. Check that these are the files of a later cut."
+
+
+def _named(subjects: pd.Index) -> str:
+    more = f" and {len(subjects) - SUBJECTS_NAMED:,} more" if len(subjects) > SUBJECTS_NAMED else ""
+    return f"{counted(len(subjects), 'subject')}: {', '.join(subjects[:SUBJECTS_NAMED])}{more}."

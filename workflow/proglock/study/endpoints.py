@@ -1,0 +1,119 @@
+"""Endpoints and data cuts, and the document of a study that has only one of each."""
+
+from dataclasses import dataclass
+
+from proglock.score.registry import SUPPLIED
+from proglock.study.meaning import Document, in_order
+from proglock.study.schema import Found, nearest
+from proglock.study.sources import relative_path
+
+# ADaM's usual codes for endpoints that end no later than overall survival.
+_ENDING_BY_DEATH = ("pfs", "dfs", "efs", "rfs", "idfs", "mfs", "ttp")
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    key: str | None  # None for the only endpoint of a study.
+    name: str
+    unit: str
+    score: str | None = None  # The endpoint whose score it uses: itself, unless it borrows.
+    in_external: bool = True  # Otherwise its external cohort has the outcomes of the endpoint `score`.
+    ends_by: str | None = None
+
+    @property
+    def borrows(self) -> bool:
+        return self.score != self.key
+
+
+@dataclass(frozen=True)
+class Cut:
+    """One delivery of the trial's data."""
+
+    name: str | None  # None for the only cut of a study.
+    files: tuple[str, ...]
+
+
+def endpoints_of(document: Document) -> tuple[Endpoint, ...]:
+    given = document["endpoints"]
+    survival = next((key for key in given if key.casefold() == "os"), None)
+    return tuple(
+        Endpoint(
+            key,
+            given[key]["name"] or key,
+            given[key]["unit"],
+            given[key]["score"] or key,
+            bool(given[key]["external"]) or not given[key]["score"],
+            given[key]["ends_by"] or (survival if key.casefold() in _ENDING_BY_DEATH else None),
+        )
+        for key in in_order(given)
+    ) or (Endpoint(None, document["endpoint"]["name"], document["endpoint"]["unit"]),)
+
+
+def cuts_of(document: Document) -> tuple[Cut, ...]:
+    given = document.get("cuts", {})
+    trials = {name: document["trial"] | given[name] for name in in_order(given)}
+    return tuple(Cut(name, _files(trial)) for name, trial in trials.items()) or (Cut(None, _files(document["trial"])),)
+
+
+def narrowed(document: Document, endpoint: str | None, cut: str | None) -> Document:
+    """With the sources and analyses of this endpoint and cut in the places of a simple study's."""
+    single = dict(document)
+    if cut:
+        single["trial"] = single["trial"] | {k: v for k, v in document["cuts"][cut].items() if k != "position"}
+    if endpoint:
+        given = document["endpoints"][endpoint]
+        external = given["external"] or document["endpoints"].get(given["score"], given)["external"]
+        single["endpoint"] = {"name": given["name"] or endpoint, "unit": given["unit"]}
+        single["analyses"] = given["analyses"] or document["analyses"]
+        single["trial"] = _with_outcome(single["trial"], given["trial"])
+        single["external"] = [_with_outcome(source, external) for source in document["external"]]
+        single["validation"] = document["validation"] and _with_outcome(document["validation"], external)
+    return single
+
+
+def endpoint_problems(document: Document) -> Found:
+    given, supplied = document["endpoints"], document["model"]["learner"] == SUPPLIED
+    if given and document["endpoint"] != {"name": "Time to event", "unit": "time units"}:
+        yield ("endpoint",), "the file has both `endpoint` and `endpoints`. Keep one."
+    for section in ("endpoints", "cuts", "testing"):
+        names = [name.casefold().replace("_", "-") for name in document.get(section, {})]
+        if len(set(names)) < len(names):
+            yield (section,), f"{section} has names that differ only in letter case, - or _. Rename one."
+    for key, endpoint in given.items():
+        for name in ("score", "ends_by"):
+            place, other = ("endpoints", key, name), endpoint[name]
+            if other is None:
+                continue
+            if other == key or other not in given:
+                yield place, f"endpoints.{key}.{name} must name another endpoint.{nearest(other, given.keys() - {key})}"
+            elif name == "score" and supplied:
+                yield place, f"a supplied score serves every endpoint. Remove endpoints.{key}.score."
+            elif name == "score" and given[other]["score"]:
+                yield place, f"endpoints.{key}.score names {other}, which has no score of its own. Name one that has."
+            elif given[other]["unit"] != endpoint["unit"] and (name == "ends_by" or not endpoint["external"]):
+                yield place, f"endpoints.{key}.{name} names {other}, which has another unit. Give both the same."
+
+
+def repeated_outcomes(document: Document) -> Found:
+    """Two endpoints that read the same cells would give one result two names."""
+    singles = {key: narrowed(document, key, None) for key in in_order(document["endpoints"])}
+    for key, single in singles.items():
+        for side in ("trial", "external"):
+            candidates = [name for name in singles if side == "trial" or not document["endpoints"][name]["score"]]
+            first = next((name for name in candidates if singles[name][side] == single[side]), key)
+            if first != key and key in candidates and single[side]:
+                borrow = f", or borrow the score with `score: {first}`" if side == "external" else ""
+                yield (
+                    ("endpoints", key),
+                    f"endpoints.{key} reads the same {side} outcome as {first}. Give its own columns or `where` under "
+                    f"`{side}`{borrow}.",
+                )
+
+
+def _with_outcome(source: Document, given: Document) -> Document:
+    status = {"event": None, "censor": None} if given.keys() & {"event", "censor"} else {}
+    return source | status | given | {"where": source["where"] | given.get("where", {})}
+
+
+def _files(trial: Document) -> tuple[str, ...]:
+    return tuple(filter(None, (relative_path(trial.get(key)) for key in ("file", "subjects"))))

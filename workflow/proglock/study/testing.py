@@ -1,0 +1,157 @@
+"""The testing plan: hypotheses, their shares of α, and their looks."""
+
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+
+from proglock.sequential.spending import Spending
+from proglock.study.endpoints import narrowed
+from proglock.study.meaning import Document, in_order
+from proglock.study.schema import Found, nearest, study_schema
+
+OVERALL = "Overall"
+_ROUNDING = 1e-9
+_WITH_PARAMETER = ("hwang_shih_decani", "kim_demets")
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """That the adjusted hazard ratio of one row of hr.csv is at least 1, or its analysis's margin."""
+
+    name: str
+    endpoint: str | None  # As `Endpoint.key`.
+    analysis: str
+    treatment: str | None  # None for the only treated arm.
+    subgroup: str | None
+    level: str | None
+    weight: float
+    passes: dict[str, float]
+    cuts: tuple[str, ...]  # Empty where the trial has a single look.
+    events: int | None
+    spending: Spending
+    futility: dict[str, float]
+
+    @property
+    def population(self) -> str:
+        return f"{self.subgroup}={self.level}" if self.subgroup else OVERALL
+
+
+def hypotheses_of(document: Document) -> tuple[Hypothesis, ...]:
+    return tuple(_hypothesis(document, name) for name in in_order(document["testing"]))
+
+
+def unreachable(hypotheses: tuple[Hypothesis, ...]) -> list[str]:
+    """Those that have no α, and can be passed none."""
+    by_name = {hypothesis.name: hypothesis for hypothesis in hypotheses}
+    reached = [name for name, hypothesis in by_name.items() if hypothesis.weight > 0]
+    for name in reached:  # The list grows as it is walked.
+        reached += [other for other, share in by_name[name].passes.items() if share > 0 and other not in reached]
+    return [name for name in by_name if name not in reached]
+
+
+def testing_problems(document: Document) -> Found:
+    testing = document["testing"]
+    for name, given in testing.items():
+        for key, text in (*_row_problems(document, given), *_share_problems(testing, name), *_look_problems(given)):
+            yield ("testing", name, key), f"testing.{name}.{key} {text}"
+    weights = [given["weight"] for given in testing.values() if given["weight"] is not None]
+    if sum(weights) > 1 + _ROUNDING:
+        yield (
+            ("testing",),
+            f"the weights in `testing` add up to {sum(weights):g}. They share α, so make that 1 or less.",
+        )
+    if weights and len(weights) == len(testing) and not any(weights):
+        yield ("testing",), "every weight in `testing` is 0, so nothing could be rejected. Give one hypothesis a share."
+    looks = [given["cuts"] for given in testing.values()]
+    if any(looks) and not all(looks):
+        yield ("testing",), "some hypotheses list their `cuts`, so all must. List the cut of each that has one look."
+    order: TopologicalSorter[str] = TopologicalSorter()
+    for cuts in (*looks, in_order(document.get("cuts", {}))):
+        for earlier, later in pairwise(cuts):
+            order.add(later, earlier)
+    try:
+        order.prepare()
+    except CycleError as error:
+        names = " and ".join(sorted(set(error.args[1])))
+        yield ("testing",), f"the cuts {names} are in different orders in `testing` and `cuts`. Use one order."
+
+
+def _hypothesis(document: Document, name: str) -> Hypothesis:
+    given, endpoint = document["testing"][name], _endpoint(document, document["testing"][name])
+    subgroup, level = _populations(document)[given["population"]]
+    return Hypothesis(
+        name=name,
+        endpoint=endpoint,
+        analysis=given["analysis"] or narrowed(document, endpoint, None)["analyses"][0]["name"],
+        treatment=given["treatment"],
+        subgroup=subgroup,
+        level=level,
+        weight=1.0 if given["weight"] is None else given["weight"],
+        passes=dict(sorted(given["passes"].items())),
+        cuts=tuple(given["cuts"]),
+        events=given["events"],
+        spending=Spending(**given["spending"]),
+        futility=dict(sorted(given["futility"].items())),
+    )
+
+
+def _endpoint(document: Document, given: Document) -> str | None:
+    endpoint: str | None = given["endpoint"] or next(iter(in_order(document["endpoints"])), None)
+    return endpoint
+
+
+def _populations(document: Document) -> dict[str, tuple[str | None, str | None]]:
+    levels = ((name, level) for name in document["subgroups"] for level in document["covariates"][name]["levels"])
+    return {OVERALL: (None, None), **{f"{name}={level}": (name, level) for name, level in levels}}
+
+
+def _row_problems(document: Document, given: Document) -> list[tuple[str, str]]:
+    endpoints, trial, found = document["endpoints"], document["trial"], []
+    if given["endpoint"] and given["endpoint"] not in endpoints:
+        remedy = nearest(given["endpoint"], endpoints) or " This study has one endpoint, so remove the key."
+        return [("endpoint", f"is {given['endpoint']}, which is not under `endpoints`.{remedy}")]
+    if not given["endpoint"] and len(endpoints) > 1 and len(document["testing"]) > 1:
+        found.append(("endpoint", f"is missing. Name one of {', '.join(in_order(endpoints))}."))
+    analyses = [analysis["name"] for analysis in narrowed(document, _endpoint(document, given), None)["analyses"]]
+    if given["analysis"] and given["analysis"] not in analyses:
+        found.append(("analysis", f"is no analysis of its endpoint.{nearest(given['analysis'], analyses)}"))
+    if given["population"] not in (populations := _populations(document)):
+        found.append(("population", f"must be Overall or a level of `subgroups`, as in: {', '.join(populations)}."))
+    arms = trial["treatments"] or []
+    if given["treatment"] == trial["control"] or (given["treatment"] and arms and given["treatment"] not in arms):
+        found.append(
+            ("treatment", f"is {given['treatment']}, which is no treated arm.{nearest(given['treatment'], arms)}")
+        )
+    if not given["treatment"] and len(arms) > 1:
+        found.append(("treatment", f"is missing. Name one of {', '.join(arms)}."))
+    return found
+
+
+def _share_problems(testing: Document, name: str) -> list[tuple[str, str]]:
+    given, others = testing[name], testing.keys() - {name}
+    found = [
+        ("passes", f"names {other}, which is no other hypothesis.{nearest(other, others)}")
+        for other in sorted(given["passes"].keys() - others)
+    ]
+    if given["weight"] is None and others:
+        found.append(("weight", "is missing. Give its share of α, which may be 0."))
+    if (total := sum(given["passes"].values())) > 1 + _ROUNDING:
+        found.append(("passes", f"adds up to {total:g}. It can pass on no more than it has, so make that 1 or less."))
+    return found
+
+
+def _look_problems(given: Document) -> list[tuple[str, str]]:
+    family, parameter, found = given["spending"]["family"], given["spending"]["parameter"], []
+    keys = study_schema()["properties"]["testing"]["additionalProperties"]["properties"]
+    if family not in (families := keys["spending"]["properties"]["family"]["enum"]):
+        found.append(("spending", f"must be one of {', '.join(families)}."))
+    elif family in _WITH_PARAMETER and (parameter is None or (family == "kim_demets" and parameter <= 0)):
+        example = -4 if family == "hwang_shih_decani" else 3
+        found.append(("spending", f"needs a valid parameter, as in {{family: {family}, parameter: {example}}}."))
+    elif family not in _WITH_PARAMETER and parameter is not None:
+        found.append(("spending", f"has a parameter, but {family} takes none. Remove it."))
+    if len(given["cuts"]) > 1 and given["events"] is None:
+        found.append(("events", "is missing. Give the events planned for its last cut; they decide how α is spent."))
+    for cut in sorted(given["futility"].keys() - set(given["cuts"][:-1])):
+        found.append(("futility", f"names {cut}, which is none of its interim cuts. Remove it."))
+    return found
