@@ -9,6 +9,7 @@ from proglock.study.layout import LATEST
 FREEZE_STEP = "freeze_model"
 TRIAL_STEP = "validate_trial"
 WORKFLOW_STEP = "workflow"
+REDACT_STEP = "redact"
 
 
 def successes(entries: list[Entry], step: str) -> list[Entry]:
@@ -23,6 +24,12 @@ def freezes(entries: list[Entry]) -> list[Entry]:
 def unblinding(entries: list[Entry]) -> Entry | None:
     """The entry at which trial arms and outcomes were first read together."""
     return next(iter(successes(entries, "read_trial")), None)
+
+
+def redaction(entries: list[Entry]) -> Entry | None:
+    """The entry that removed the external subjects' records, unless an amendment has since read them again."""
+    steps = [e for e in entries if e.step in (REDACT_STEP, "validate_external") and e.outcome == "success"]
+    return steps[-1] if steps and steps[-1].step == REDACT_STEP else None
 
 
 def is_analysis_run(entries: list[Entry]) -> bool:
