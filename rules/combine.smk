@@ -52,7 +52,13 @@ if layout.endpoint:
 
 def published(at):
     """The files of a cut that results/ itself holds a copy of."""
-    return [at.report_html, at.contents, at.scores, *map(at.table, tables)]
+    return [
+        at.report_html,
+        at.contents,
+        at.scores,
+        *map(at.table, tables),
+        *([at.decisions] if plan.hypotheses else []),
+    ]
 
 
 if layout.cut:

@@ -1,5 +1,10 @@
 from proglock.outputs.catalogue import CATALOGUE
 from proglock.outputs.displays import figure_files
+from proglock.study.design_section import design_or_defaults
+
+
+include: "decide.smk"
+
 
 # What `Findings` reads, for one endpoint at one cut.
 findings = [
@@ -40,8 +45,11 @@ rule write_report:
     log:
         layout.whole.log("write_report"),
     localrule: True
+    params:
+        # No part of the plan, but it decides whether page 1 may compare a p-value with α.
+        designed_looks=len(design_or_defaults(plan)["looks"]),
     run:
-        execute(rule, steps.report.write_report, input, output, log, wildcards=wildcards)
+        execute(rule, steps.report.write_report, input, output, log, params, wildcards=wildcards)
 
 
 rule print_report:

@@ -1,35 +1,20 @@
 """The trail's record of each look. What a look spent is fixed when it is first taken."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
 from proglock.audit import history
 from proglock.audit.entry import Entry, new_entry
 from proglock.errors import RefusalError
 from proglock.study.plan import Plan
-from proglock.study.testing import Hypothesis
+from proglock.study.testing import Hypothesis, RecordedLook
 
 STEP = "look"
 
 
-@dataclass(frozen=True)
-class RecordedLook:
-    """One hypothesis at one cut, as it was first seen."""
-
-    hypothesis: str
-    cut: str | None
-    events: int
-    spending_time: float
-    correlations: list[float] | None  # With each earlier look. None where they could not be computed.
-    z: float  # As in hr.csv.
-    log_hr: float | None
-    se: float | None
-    last: bool
-
-
 def look_entry(plan: Plan, cut: str | None, looks: list[RecordedLook]) -> Entry:
     parameters = {"cut": cut, "looks": list(map(asdict, looks)), "terms": _terms(plan)}
-    tested, where = ", ".join(look.hypothesis for look in looks), f" at the cut {cut}" if cut else ""
+    tested, where = ", ".join(look.hypothesis for look in looks) or "nothing", f" at the cut {cut}" if cut else ""
     return new_entry(STEP, parameters=parameters, message=f"Look{where}: {tested} tested")
 
 
@@ -53,8 +38,8 @@ def require_looks_kept(entries: list[Entry], plan: Plan) -> None:
         own = [look for look in looks if look.hypothesis == hypothesis.name]
         planned = [name for name in hypothesis.cuts if name in cuts_looked_at(entries)]
         ended = own and own[-1].last
-        is_last = own and own[-1].cut == (hypothesis.cuts or [None])[-1]
-        if planned != [look.cut for look in own if look.cut] or ended != is_last:
+        kept = (planned[: len(own)] if ended else planned) == [look.cut for look in own if look.cut]
+        if not kept or (own and not ended and len(planned) == len(hypothesis.cuts)):
             changed.append(f"testing.{hypothesis.name}.cuts")
     if changed:
         raise RefusalError(

@@ -8,20 +8,36 @@ import click
 from proglock.cli.terminal import print_table, show_document, warn
 from proglock.formatting import fixed, is_number, p_value, percent
 from proglock.outputs import wording
-from proglock.outputs.certificate.statements import record_notices
-from proglock.outputs.findings import findings_by_endpoint
-from proglock.outputs.report.answer import result_alerts
+from proglock.outputs.findings import Findings, findings_by_endpoint
+from proglock.outputs.report import decision_tables
+from proglock.outputs.report.notices import first_page_notices
 from proglock.study.deliveries import arrived
 from proglock.study.layout import LATEST, Layout
 from proglock.study.plan import Plan
 
 
 def show_results(study: Path, plan: Plan, top: Layout = LATEST) -> None:
-    layout = replace(top, cut=arrived(plan, study)[-1].name)
-    findings = findings_by_endpoint(plan, study, layout)[0]
+    endpoints = findings_by_endpoint(plan, study, replace(top, cut=arrived(plan, study)[-1].name))
+    first = endpoints[0]
+    if first.banner:
+        click.echo(f"\n{first.banner}")
+    for findings in endpoints:
+        _show_estimates(findings)
+    if table := decision_tables.decision_table(first):
+        click.echo(f"\n{decision_tables.headline(first)}.\n")
+        print_table(table.header, (row.cells for row in table.rows), text_columns=2)
+        click.echo("\n".join(click.wrap_text(note, 100) for note in table.notes))
+    click.echo()
+    warn([*dict.fromkeys(text for findings in endpoints for text in findings.warnings), *first_page_notices(endpoints)])
+    click.echo(f"Freeze hash: {first.lock.freeze_sha256}")
+    show_document("Report", study / top.report_pdf, study / top.report_html)
+
+
+def _show_estimates(findings: Findings) -> None:
+    plan = findings.plan
     for pair in findings.primary:
-        adjusted = pair[1]
-        click.echo(f"\n{plan.endpoint.name}: {adjusted.treatment} against {adjusted.control}")
+        adjusted, cut = pair.adjusted, f", at the cut {plan.cut.name}" if plan.cut.name else ""
+        click.echo(f"\n{plan.endpoint.name}: {adjusted.treatment} against {adjusted.control}{cut}")
         click.echo(
             f"{adjusted.n:,} subjects, {adjusted.events:,} events. {wording.analysis_in_words(plan, plan.primary)}\n"
         )
@@ -32,7 +48,3 @@ def show_results(study: Path, plan: Plan, top: Layout = LATEST) -> None:
         if is_number(adjusted.variance_reduction):
             click.echo(f"\nVariance reduction: {percent(adjusted.variance_reduction)}")
         warn(adjusted.notes)
-    click.echo()
-    warn([*findings.warnings, *result_alerts(findings), *record_notices(findings)])
-    click.echo(f"Freeze hash: {findings.lock.freeze_sha256}")
-    show_document("Report", study / top.report_pdf, study / top.report_html)

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from proglock.analysis.cautions import plan_cautions
 from proglock.analysis.results import Pair, ResultKey, Results
+from proglock.analysis.testing_cautions import unreachable_cautions
 from proglock.audit.lock import Lock, read_lock
 from proglock.data.cohort import Record
 from proglock.files import read_csv, read_json
@@ -19,6 +20,9 @@ from proglock.study import paths
 from proglock.study.columns import ID, SCORE
 from proglock.study.layout import Layout
 from proglock.study.plan import Plan
+
+if TYPE_CHECKING:
+    from proglock.analysis.decisions import Decisions
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,28 @@ class Findings:
         outcomes = read_frame(self.folder / self.layout.outcomes)
         return outcomes.assign(**{SCORE: read_scores(self.folder / self.layout.scores, outcomes[ID])})
 
+    @cached_property
+    def decisions(self) -> "Decisions":
+        """Of the whole cut, where the plan has hypotheses."""
+        from proglock.analysis.decisions import Decisions
+
+        return Decisions.from_json(self.read(self.layout.looks))
+
+    @property
+    def cut_alerts(self) -> list[str]:
+        """From comparing the endpoints, the cuts, and each look with the record of it."""
+        compared = self.read(self.layout.consistency) if self.layout.endpoint or self.layout.cut else []
+        return [*compared, *(self.decisions.alerts if self.plan.hypotheses else ())]
+
+    @property
+    def banner(self) -> str:
+        """For every page."""
+        if self.layout.blind:
+            return "DUMMY ARMS: a dry run, with no result of the trial"
+        paths = self.decisions.paths.values() if self.plan.hypotheses else ()
+        interim = any(not looks or looks[-1].spending_time < 1 for looks in paths)
+        return "Interim analysis: unblinded and confidential" if interim else ""
+
     def read(self, path: str) -> Any:
         """A JSON file of the study."""
         return read_json(self.folder / path)
@@ -82,13 +108,18 @@ class Findings:
     @property
     def warnings(self) -> list[str]:
         sizes = {arm["arm"]: arm["n"] for arm in self.description["arms"]}
-        return [*(w for record in self.records.values() for w in record.warnings), *plan_cautions(self.plan, sizes)]
+        return [
+            *(w for record in self.records.values() for w in record.warnings),
+            *plan_cautions(self.plan, sizes),
+            *unreachable_cautions(self.plan),
+        ]
 
     @property
     def context(self) -> str:
         plan = self.plan
         population = source_wording.selection(plan.trial)
         cut = f" Data cut: {plan.cut.name}." if plan.cut.name else ""
+        cut += " DUMMY ARMS." if self.layout.blind else ""
         return f"Study {plan.study_id}. Population: {population}. Endpoint: {plan.endpoint.name} ({plan.unit}).{cut}"
 
     def source(self, rule: str, *cohorts: str) -> str:

@@ -36,6 +36,21 @@ class Hypothesis:
         return f"{self.subgroup}={self.level}" if self.subgroup else OVERALL
 
 
+@dataclass(frozen=True)
+class RecordedLook:
+    """One hypothesis at one cut, as it was first seen."""
+
+    hypothesis: str
+    cut: str | None
+    events: int
+    spending_time: float
+    correlations: list[float | None]  # With each earlier look. None where one could not be computed.
+    z: float | None  # As in hr.csv.
+    log_hr: float | None
+    se: float | None
+    last: bool  # It spent all that was left.
+
+
 def hypotheses_of(document: Document) -> tuple[Hypothesis, ...]:
     return tuple(_hypothesis(document, name) for name in in_order(document["testing"]))
 

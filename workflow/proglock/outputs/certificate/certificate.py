@@ -8,6 +8,7 @@ from proglock.outputs.certificate import freeze_tables
 from proglock.outputs.certificate.model_card import importance_table, model_card
 from proglock.outputs.plan_wording import whole_plan_in_words
 from proglock.outputs.render.html import render_html
+from proglock.outputs.testing_plan import testing_graph, testing_table
 from proglock.score.several_scores import part_of
 
 
@@ -22,6 +23,8 @@ def certificate_html(lock: Lock, model: Mapping[str, Any]) -> str:
         lock=lock,
         notices=freeze_tables.timing_notices(lock),
         plan_in_words=whole_plan_in_words(plan),
+        testing=testing_table(plan),
+        graph=testing_graph(plan) if len(plan.hypotheses) > 1 else None,
         hashes=freeze_tables.hash_table(lock),
         amendments=freeze_tables.amendment_table(lock),
         scores=[(each.endpoint, model_card(each, card), importance_table(each, card)) for each, card in cards],

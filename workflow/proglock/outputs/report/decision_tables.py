@@ -1,0 +1,135 @@
+"""The decision on each hypothesis, and what it rests on."""
+
+from proglock.analysis.decisions import Decision
+from proglock.formatting import fixed, is_number, percent, plain, series
+from proglock.outputs.findings import Findings
+from proglock.outputs.table import Row, Table
+from proglock.outputs.testing_plan import subject_of
+
+_NONE = "–"
+_SOURCE = "Full precision: results/tables/decisions.csv. Program: proglock, rule decide."
+_OUTCOMES = {
+    "rejected": "rejected",
+    "continue": "not yet decided",
+    "futile": "futile, which does not bind",
+    "not rejected": "not rejected",
+}
+
+
+def headline(findings: Findings) -> str:
+    groups: dict[str, list[str]] = {}
+    for row in findings.decisions.now:
+        groups.setdefault(row.decision, []).append(row.hypothesis)
+    parts = [f"{series(names)} {'is' if len(names) == 1 else 'are'} {_OUTCOMES[key]}" for key, names in groups.items()]
+    cut = findings.decisions.cuts[-1]
+    return f"{f'At the cut {cut}, ' if cut else ''}{'; '.join(parts)}"
+
+
+def deciding_look(findings: Findings, row: Decision) -> Decision | None:
+    """The look that rejected the hypothesis, or else its latest."""
+    looks = findings.decisions.paths[row.hypothesis]
+    return next((look for look in looks if row.crossed_at and look.cut == row.crossed_at), looks[-1] if looks else None)
+
+
+def decision_table(findings: Findings) -> Table | None:
+    plan = findings.plan
+    if not plan.hypotheses:
+        return None
+    rows, notes = [], []
+    for hypothesis, row in zip(plan.hypotheses, findings.decisions.now, strict=True):
+        name, cells = f"{hypothesis.name}: {subject_of(plan, hypothesis)}", (_NONE, _NONE, _NONE, _NONE)
+        if look := deciding_look(findings, row):
+            events = f"{look.events:,} events" + (f"\nat {look.cut}" if look.cut else "")
+            boundary = f"z ≤ {fixed(-look.boundary)}\np ≤ {_small(look.boundary_p)}\nHR ≈ {fixed(look.boundary_hr)}"
+            cells = (
+                events,
+                f"{fixed(look.hr)}\n{_interval(look.repeated_low, look.repeated_high)}",
+                fixed(look.z),
+                boundary if is_number(look.boundary) else "None",
+            )
+        alpha = f"{_small(row.alpha)}\n({_small(row.alpha_spent)})"
+        rows.append(Row((name, *cells, alpha, row.decision.capitalize())))
+        notes += [f"{hypothesis.name}: {row.note}"] if row.note else []
+    header = ("Hypothesis", "Look", "Adjusted HR\n(repeated CI)", "z", "Boundary", "α held\n(spent)", "Decision")
+    notes.append(
+        f"The look is the one that rejected the hypothesis, or else its latest. HR below 1 favours treatment over "
+        f"{plan.control}. p is one-sided. An interval's level is 1 − 2 × the α held. Only these decisions are "
+        "controlled for multiplicity; every other p-value and interval in this report is nominal."
+    )
+    return Table("Decisions", header, rows, "llrrrrl", _context(findings), notes, (21, 12, 15, 8, 14, 13, 12))
+
+
+def look_table(findings: Findings) -> Table | None:
+    """Each look as it was judged at its own cut."""
+    if not any(len(hypothesis.cuts) > 1 for hypothesis in findings.plan.hypotheses):
+        return None
+    rows = []
+    for hypothesis in findings.plan.hypotheses:
+        rows.append(Row((f"{hypothesis.name}: {subject_of(findings.plan, hypothesis)}",), "heading"))
+        for row in (row for row in findings.decisions.rows if row.hypothesis == hypothesis.name):
+            look = (
+                (f"{row.events:,}", fixed(row.spending_time), fixed(row.z)) if row.events is not None else (_NONE,) * 3
+            )
+            boundary = fixed(-row.boundary) if is_number(row.boundary) else _NONE
+            power = percent(row.conditional_power, 0) if is_number(row.conditional_power) else _NONE
+            numbers = boundary, _small(row.alpha), _small(row.repeated_p), power
+            rows.append(Row((str(row.cut), *look, *numbers, row.decision.capitalize()), "detail"))
+    header = (
+        "Cut",
+        "Events",
+        "Spending\ntime",
+        "z",
+        "Boundary",
+        "α held",
+        "Repeated\np",
+        "Conditional\npower",
+        "Decision",
+    )
+    note = (
+        "z at or below the boundary rejects. Repeated p: the least α at which the look crosses. Conditional power: the "
+        "chance of crossing later if the observed effect is the true one, at the α held, with the later looks equally "
+        "spaced and their increments independent."
+    )
+    return Table("Every look", header, rows, "lrrrrrrrl", _context(findings), [note, _SOURCE])
+
+
+def final_table(findings: Findings) -> Table | None:
+    stopped = [row for row in findings.decisions.now if is_number(row.final_p)] if findings.plan.hypotheses else []
+    if not stopped:
+        return None
+    rows = [
+        Row(
+            (
+                row.hypothesis,
+                _small(row.final_p),
+                f"{fixed(row.final_hr)} {_interval(row.final_low, row.final_high)}",
+                f"{plain(100 * (1 - 2 * row.alpha), 4)}%",
+                _small(row.adjusted_p),
+            )
+        )
+        for row in stopped
+    ]
+    header = ("Hypothesis", "Stage-wise p", "Median-unbiased HR (CI)", "Level", "p adjusted for looks\nand hypotheses")
+    note = (
+        "For each hypothesis that has crossed its boundary or had its last look. The stage-wise p-value, estimate and "
+        "interval allow for its own looks, at the α that it holds, and not for the other hypotheses. They rest on the "
+        "test statistics. The last column is the least overall α that rejects it, to compare with "
+        f"{plain(findings.plan.alpha)}."
+    )
+    return Table("After stopping", header, rows, "lrrrr", _context(findings), [note, _SOURCE])
+
+
+def _context(findings: Findings) -> str:
+    cut = f" Data cut: {findings.layout.cut}." if findings.layout.cut else ""
+    return f"Study {findings.plan.study_id}.{cut} {findings.banner}{'.' * bool(findings.banner)}".strip()
+
+
+def _interval(low: float, high: float) -> str:
+    return f"({fixed(low)}, {fixed(high)})" if is_number(low) else ""
+
+
+def _small(chance: float) -> str:
+    """Boundaries spend amounts that four decimals would show as zero."""
+    if not is_number(chance):
+        return _NONE
+    return f"{chance:.1e}".replace("e-0", "e-") if 0 < chance < 1e-5 else plain(chance, 3)
