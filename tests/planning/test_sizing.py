@@ -13,7 +13,7 @@ from proglock import InputError
 from proglock.planning.cohort import ExternalCohort
 from proglock.planning.correlation import Adjustment
 from proglock.planning.follow_up import Accrual
-from proglock.planning.sizing import Goal
+from proglock.planning.goal import Goal
 from proglock.planning.summary import solve, summarise
 
 N, HAZARD = 5000, 0.05

@@ -30,9 +30,7 @@ class Adjustment:
         index = np.empty(self.folds.shape)
         for repeat, folds in enumerate(self.folds):
             columns = self.covariates if self.scores is None else np.vstack([self.scores[repeat], self.covariates])
-            columns = cohort.centred(columns)
-            spread = columns.std(axis=1, keepdims=True)
-            columns /= np.where(spread > 0, spread, 1)
+            columns = _standardised(cohort, columns)
             for fold in np.unique(folds):
                 inside = folds == fold
                 weights = _weights(columns[:, ~inside], residuals[~inside], self.scores is not None)
@@ -55,6 +53,20 @@ def resampled_rho(cohort: ExternalCohort, adjustments: Sequence[Adjustment], fol
 def interval(resampled: Floats) -> list[float]:
     """The 95% percentile interval."""
     return [float(end) for end in np.quantile(resampled, [0.025, 0.975])]
+
+
+def least_squares_index(cohort: ExternalCohort, columns: Floats) -> tuple[Floats, int]:
+    """The sum of `columns` that fits these same subjects' residuals best, and how many columns are not redundant."""
+    columns = _standardised(cohort, columns)
+    weights = _weights(columns, cohort.residuals(FollowUp())[0], False)
+    rank = np.linalg.matrix_rank(np.einsum("as,bs->ab", columns, columns), _COLLINEAR * len(cohort))
+    return np.einsum("c,cs->s", weights, columns), int(rank)
+
+
+def _standardised(cohort: ExternalCohort, columns: Floats) -> Floats:
+    centred = cohort.centred(columns)
+    spread = centred.std(axis=1, keepdims=True)
+    return centred / np.where(spread > 0, spread, 1)
 
 
 def _weights(columns: Floats, residuals: Floats, score_first: bool) -> Floats:

@@ -1,6 +1,6 @@
 """Scores of external subjects by an imputer and a model that never saw them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from proglock.arrays import Flags, Floats, Integers
 from proglock.errors import InputError, counted
 from proglock.inference.survival import censor_at
-from proglock.score.imputer import fit_imputer, no_progress
+from proglock.score.imputer import Imputer, fit_imputer, no_progress
 from proglock.score.learners.folds import deal_folds
 from proglock.score.predictors import Predictor, decode, encode
 from proglock.score.terms import Score
@@ -19,6 +19,9 @@ from proglock.seeds import derive_seed
 
 MIN_SUBJECTS = 30
 MIN_EVENTS = 10
+# In a larger cohort the folds hardly matter, and a sample of it imputes nearly as well as the whole.
+LARGE_COHORT = 5_000
+IMPUTER_SAMPLE = 2_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,69 @@ def assign_folds(event: Flags, folds: int, repeats: int, seed: int) -> Integers:
     return np.stack([deal_folds(event, folds, derive_seed(seed, "folds", repeat)) for repeat in range(repeats)])
 
 
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """The work of one fold. It can be sent to another process."""
+
+    frame: pd.DataFrame
+    time: Floats
+    event: Flags
+    predictors: Sequence[Predictor]
+    learners: Mapping[str, Mapping[str, Any]]
+    horizon: float | None
+    inside: Flags
+    seed: int
+    cores: int
+    name: str
+
+    def __call__(self) -> tuple[Floats, dict[str, Floats]]:
+        """The fold's completed predictors, and its scores by learner."""
+        given, scores = encode(self.frame[self.inside], self.predictors), {}
+        try:
+            imputer, training = self._imputed(np.asarray(np.isnan(given).any(axis=0)))
+            x = imputer.fill(given)
+            for learner, settings in self.learners.items():
+                trained = train(
+                    training,
+                    self.time[~self.inside],
+                    self.event[~self.inside],
+                    self.predictors,
+                    learner=learner,
+                    settings=settings,
+                    horizon=self.horizon,
+                    seed=self.seed,
+                    cores=self.cores,
+                    diagnostics=False,
+                )
+                sign = 1 if trained["card"]["higher_is_worse"] else -1
+                scores[learner] = sign * Score.from_document(trained["score"], len(self.predictors))(x)
+        except InputError as error:
+            raise InputError(f"Cross-validation stopped at {self.name}. {error}") from None
+        return np.where(np.isnan(given), x, given), scores
+
+    def _imputed(self, has_gaps: Flags) -> tuple[Imputer, pd.DataFrame]:
+        """An imputer for the predictors that have gaps in the fold, and the other subjects, completed."""
+        others = self.frame[~self.inside]
+        missing = np.isnan(encode(others, self.predictors))
+        sampled = len(self.frame) > LARGE_COHORT and missing.any()
+        needed = has_gaps | missing.any(axis=0) if sampled else has_gaps
+        only = [predictor.name for predictor, gap in zip(self.predictors, needed, strict=True) if gap]
+        if not sampled:
+            return fit_imputer(others, self.predictors, seed=self.seed, cores=self.cores, only=only)
+        order = np.random.RandomState(derive_seed(self.seed, "sample")).permutation(len(others))
+        # A predictor that is seldom measured must be in the sample too.
+        rows = np.unique(np.concatenate([order[:IMPUTER_SAMPLE], *(order[~gaps[order]][:50] for gaps in missing.T)]))
+        imputer = fit_imputer(others.iloc[rows], self.predictors, seed=self.seed, cores=self.cores, only=only)[0]
+        return imputer, imputer.complete(others)
+
+
+Results = Iterable[tuple[Floats, dict[str, Floats]]]
+
+
+def _one_by_one(work: Sequence[Fold]) -> Results:
+    return (fold() for fold in work)
+
+
 def cross_validate(
     frame: pd.DataFrame,
     time: Floats,
@@ -55,36 +121,25 @@ def cross_validate(
     seed: int,
     cores: int = 1,
     progress: Callable[[str], None] = no_progress,
+    first: int = 0,
+    run: Callable[[Sequence[Fold]], Results] = _one_by_one,
 ) -> HeldOut:
-    """Fit the imputer, the martingale target and each learner, with its settings, anew without each fold."""
+    """Fit the imputer, the martingale target and each learner, with its settings, anew without each fold.
+
+    The repeats before the `first` are left out. `run` does the folds' work, and gives the results in order.
+    """
     assigned = assign_folds(censor_at(time, event, horizon)[1], folds, repeats, seed)
-    given = encode(frame, predictors)
-    gaps, completed = np.isnan(given), given.copy()
-    scores = {learner: np.empty(assigned.shape) for learner in learners}
-    for repeat, fold in np.ndindex(repeats, folds):
-        progress(f"repeat {repeat + 1} of {repeats}, fold {fold + 1} of {folds}")
-        inside, fold_seed = assigned[repeat] == fold, derive_seed(seed, repeat, fold)
-        incomplete = [predictor.name for predictor, gap in zip(predictors, gaps[inside].any(0), strict=True) if gap]
-        try:
-            imputer, training = fit_imputer(frame[~inside], predictors, seed=fold_seed, cores=cores, only=incomplete)
-            x = imputer.fill(given[inside])
-            for learner, settings in learners.items():
-                trained = train(
-                    training,
-                    time[~inside],
-                    event[~inside],
-                    predictors,
-                    learner=learner,
-                    settings=settings,
-                    horizon=horizon,
-                    seed=fold_seed,
-                    cores=cores,
-                    diagnostics=False,
-                )
-                sign = 1 if trained["card"]["higher_is_worse"] else -1
-                scores[learner][repeat, inside] = sign * Score.from_document(trained["score"], len(predictors))(x)
-        except InputError as error:
-            raise InputError(f"Cross-validation stopped at fold {fold + 1} of repeat {repeat + 1}. {error}") from None
-        if repeat == 0:
-            completed[inside] = np.where(gaps[inside], x, given[inside])
-    return HeldOut(assigned, scores, decode(completed, predictors, frame))
+    places = [(repeat, fold) for repeat in range(first, repeats) for fold in range(folds)]
+    data = frame, time, event, predictors, learners, horizon
+    work = [
+        Fold(*data, assigned[r] == f, derive_seed(seed, r, f), cores, f"fold {f + 1} of repeat {r + 1}")
+        for r, f in places
+    ]
+    completed, scores = encode(frame, predictors), {learner: np.empty(assigned[first:].shape) for learner in learners}
+    for (repeat, _), fold, (filled, found) in zip(places, work, run(work), strict=True):
+        progress(fold.name)
+        for learner in learners:
+            scores[learner][repeat - first, fold.inside] = found[learner]
+        if repeat == first:
+            completed[fold.inside] = filled
+    return HeldOut(assigned[first:], scores, decode(completed, predictors, frame))

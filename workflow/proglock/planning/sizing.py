@@ -1,59 +1,53 @@
-"""Events, subjects and follow-up, solved together, because ρ depends on the follow-up and the events on ρ.
-
-Information is counted in the events that the unadjusted test would need for it: d events are worth d/(1 − ρ²).
-"""
+"""Events, subjects, follow-up and boundaries, solved together, because each depends on the others through ρ."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
+from proglock.arrays import Floats
 from proglock.errors import InputError
-from proglock.planning.boundaries import (
-    Spending,
-    drift_for_power,
-    events_for_drift,
-    spending_boundaries,
-    stopping_chances,
-)
 from proglock.planning.cohort import ExternalCohort
 from proglock.planning.correlation import Adjustment
 from proglock.planning.follow_up import FollowUp
+from proglock.planning.goal import Goal as Goal
+from proglock.planning.stopping import Stopping, adjusted_correlation
 
 # A cross-validated ρ above this means that a predictor gives the outcome away.
 RHO_LIMIT = 0.99
-_HALVINGS = 50
-_LEAST_GAIN = 1.005
-
-
-@dataclass(frozen=True)
-class Goal:
-    hazard_ratio: float
-    alpha: float = 0.025
-    power: float = 0.9
-    allocation: float = 0.5
-    discount: float = 0.9
-    looks: tuple[float, ...] = (1.0,)
-    spending: Spending = "obrien_fleming"
+_HALVINGS = 40
+# The looks' times and their boundaries are solved for in turn, until the information changes by less than this share.
+_SETTLED, _MOST_ROUNDS = 1e-4, 8
 
 
 @dataclass(frozen=True)
 class Look:
     follow_up: FollowUp
-    events: int
+    exact_events: float
     rho_cv: float
     rho_planning: float
+
+    @property
+    def events(self) -> int:
+        return math.ceil(round(self.exact_events, 6))
 
 
 @dataclass(frozen=True)
 class Trial:
     subjects: int
     looks: tuple[Look, ...]
+    stopping: Stopping
 
     @property
     def final(self) -> Look:
         return self.looks[-1]
+
+    @property
+    def fractions(self) -> tuple[float, ...]:
+        """Of the information."""
+        return tuple(round(float(amount / self.stopping.information[-1]), 12) for amount in self.stopping.information)
 
 
 def usable(rho: float) -> float:
@@ -62,30 +56,47 @@ def usable(rho: float) -> float:
 
 
 class Planner:
-    """Sizes trials that meet a goal with one adjustment; None is the unadjusted test."""
+    """Sizes trials that meet a goal with one adjustment; None is the unadjusted test.
+
+    `information`, `drift` and `boundaries` are those of the unadjusted test. A `Trial` has its own.
+    """
 
     def __init__(self, goal: Goal, cohort: ExternalCohort, adjustment: Adjustment | None, follow_up: FollowUp) -> None:
         self.goal, self.cohort, self.adjustment, self.accrual = goal, cohort, adjustment, follow_up.accrual
-        self.boundaries = spending_boundaries(goal.looks, goal.alpha, goal.spending)
-        self.drift = drift_for_power(goal.looks, self.boundaries, goal.power)
-        self.information = events_for_drift(self.drift, goal.hazard_ratio, goal.allocation)
+        self.usual = Stopping.usual(goal)
+        self.boundaries: list[float] = self.usual.boundaries.tolist()
+        self.drift, self.information = float(self.usual.means[-1]), float(self.usual.information[-1])
         # The cohort's curve is not extrapolated, so no event comes later than this.
         last_entry = self.accrual.duration if self.accrual else 0
         self.latest = follow_up.at(last_entry + float(cohort.time[cohort.event].max()))
+        self._rho: dict[FollowUp, float] = {}
+        self._carried: dict[tuple[FollowUp, float], float] = {}
 
     def lasting(self, time: float) -> Trial:
         """The fewest subjects that reach the goal by `time`."""
         end = self.latest.at(min(time, self.latest.time))
         if not self.event_share(end) > 0:
             raise InputError("No external subject has an event within the planned follow-up. Lengthen design.accrual.")
-        subjects = self.look(end, self.information).events / self.events(1, end)
-        return self._trial(math.ceil(round(subjects, 6)), end)
 
-    def enrolling(self, subjects: int) -> Trial | None:
-        """The earliest end with so many subjects; None if they never have enough events."""
-        if not self._informed(subjects, self.information, self.latest):
-            return None
-        return self._trial(subjects, self._when_informed(subjects, self.information, self.latest))
+        def size(information: float) -> tuple[int, FollowUp]:
+            return math.ceil(round(self.look(end, information).exact_events / self.events(1, end), 6)), end
+
+        trial = self._settle(size, {})
+        assert trial
+        return trial
+
+    def enrolling(self, subjects: int, times: Mapping[int, float] | None = None) -> Trial | None:
+        """The earliest end with so many subjects; None if they never have enough events.
+
+        `times` fixes some interim looks, by their index, in place of the goal's information fractions.
+        """
+        # The usual information can be more than these subjects give, where the adjusted test's own is not.
+        most = self.events(subjects, self.latest) / (1 - self.rho(self.latest)[1] ** 2)
+
+        def size(information: float) -> tuple[int, FollowUp]:
+            return subjects, self._when_informed(subjects, information, self.latest)
+
+        return self._settle(size, times or {}, most)
 
     def when_events(self, subjects: int, events: float) -> FollowUp | None:
         """When so many events are expected; None if never."""
@@ -103,8 +114,9 @@ class Planner:
 
     def rho(self, follow_up: FollowUp) -> tuple[float, float]:
         """ρ_cv, and ρ_planning = discount × max(ρ_cv, 0)."""
-        rho = self.adjustment.rho(self.cohort, follow_up) if self.adjustment else 0.0
-        return rho, self.goal.discount * usable(rho)
+        if follow_up not in self._rho:
+            self._rho[follow_up] = self.adjustment.rho(self.cohort, follow_up) if self.adjustment else 0.0
+        return self._rho[follow_up], self.goal.discount * usable(self._rho[follow_up])
 
     def look(self, follow_up: FollowUp, information: float) -> Look:
         rho_cv, rho_planning = self.rho(follow_up)
@@ -113,41 +125,88 @@ class Planner:
                 f"The cross-validated ρ is above {RHO_LIMIT}, which no baseline characteristic achieves. Remove "
                 "whatever was measured after baseline from model.predictors and from the primary analysis."
             )
-        return Look(follow_up, math.ceil((1 - rho_planning**2) * information), rho_cv, rho_planning)
+        return Look(follow_up, (1 - rho_planning**2) * information, rho_cv, rho_planning)
 
     def power(self, events: float, rho: float) -> float:
-        """With so many events at the end, and the looks at their planned shares of the information."""
-        return sum(stopping_chances(self.goal.looks, self.boundaries, self._drift(events / (1 - rho**2))))
+        """With so many events at the end, the usual boundaries, and the looks at their shares of the information."""
+        return self.usual.ending_with(events / (1 - rho**2)).power
 
-    def remaining_power(self, events: Sequence[int], rhos: Sequence[float]) -> float:
-        """With the looks at these events and this true ρ at each. α is spent by the information that they give."""
-        information = [count / (1 - rho**2) for count, rho in zip(events, rhos, strict=True)]
-        # A look that knows hardly less than a later one adds nothing to it.
-        kept = [i for k, i in enumerate(information) if i * _LEAST_GAIN < min(information[k + 1 :], default=np.inf)]
-        fractions = [i / kept[-1] for i in kept]
-        boundaries = spending_boundaries(fractions, self.goal.alpha, self.goal.spending)
-        return sum(stopping_chances(fractions, boundaries, self._drift(kept[-1])))
+    def power_if(self, trial: Trial, share: float, final: Look | None = None) -> float:
+        """If the true ρ at every look is this share of the cross-validated one. `final` moves the last look."""
+        looks = (*trial.looks[:-1], final or trial.final)
+        goal = replace(self.goal, futility=trial.stopping.futile_ratios() if self.goal.futility else None)
+        times = [look.events / trial.final.events for look in trial.looks]
+        return self._stopping(goal, looks, np.array([float(look.events) for look in looks]), times, share).power
 
-    def _drift(self, information: float) -> float:
-        return self.drift * math.sqrt(information / self.information)
+    def carried(self, earlier: FollowUp, later: FollowUp) -> float:
+        """What adjustment takes from the covariance of two looks, as a share of the earlier one's log-rank variance.
 
-    def _informed(self, subjects: int, information: float, follow_up: FollowUp) -> bool:
-        needed = math.ceil((1 - self.rho(follow_up)[1] ** 2) * information)
-        return self.events(subjects, follow_up) >= needed
+        It is ρⱼ·ρₖ|ⱼ·√(dₖ|ⱼ/dⱼ), where k|j stands for the later look's outcomes among the earlier look's subjects.
+        """
+        rho, same_subjects = usable(self.rho(earlier)[0]), earlier.continued(later.time)
+        if not (self.adjustment and rho):
+            return 0.0
+        if (key := (earlier, later.time)) not in self._carried:
+            index = self.adjustment.index(self.cohort, earlier)
+            growth = self.event_share(same_subjects) / self.event_share(earlier)
+            self._carried[key] = rho * float(self.cohort.correlation(index, same_subjects).mean()) * math.sqrt(growth)
+        return self._carried[key]
 
-    def _trial(self, subjects: int, end: FollowUp) -> Trial:
-        looks = [self.look(end, self.information)]
-        for fraction in reversed(self.goal.looks[:-1]):
-            information = fraction * self.information
-            looks.insert(0, self.look(self._when_informed(subjects, information, looks[0].follow_up), information))
-            if looks[0].events >= looks[1].events:
-                raise InputError(
-                    f"design.looks: the look at {fraction:g} needs as many events as the next. Move them apart."
-                )
-        return Trial(subjects, tuple(looks))
+    def _stopping(
+        self, goal: Goal, looks: Sequence[Look], events: Floats, times: Sequence[float], share: float
+    ) -> Stopping:
+        carried = np.diag([usable(self.rho(look.follow_up)[0]) ** 2 for look in looks])
+        for j, k in combinations(range(len(looks)), 2):
+            carried[j, k] = self.carried(looks[j].follow_up, looks[k].follow_up)
+        carried *= share**2
+        return Stopping.of(goal, events / (1 - np.diag(carried)), times, adjusted_correlation(events, carried))
+
+    def _settle(
+        self, size: Callable[[float], tuple[int, FollowUp]], times: Mapping[int, float], most: float = math.inf
+    ) -> Trial | None:
+        needed = self.information
+        if most < self.goal.single_look_events:
+            return None
+        for _ in range(_MOST_ROUNDS):
+            subjects, end = size(information := min(needed, most))
+            looks = self._looks(subjects, end, information, times)
+            events = np.array([look.exact_events for look in looks])
+            stopping = self._stopping(self.goal, looks, events, (events / events[-1]).tolist(), self.goal.discount)
+            needed = float(stopping.with_planned_power().information[-1])
+            if information == most < needed:
+                return None
+            if abs(needed / information - 1) < _SETTLED:
+                break
+        for k in range(len(looks) - 1):
+            if looks[k].events >= looks[k + 1].events:
+                raise _too_close(self.goal.looks[k])
+        return Trial(subjects, looks, stopping)
+
+    def _looks(self, subjects: int, end: FollowUp, information: float, times: Mapping[int, float]) -> tuple[Look, ...]:
+        looks = [self.look(end, information)]
+        for k, fraction in reversed(list(enumerate(self.goal.looks[:-1]))):
+            if k in times:
+                follow_up = end.at(times[k])
+                look = Look(follow_up, self.events(subjects, follow_up), *self.rho(follow_up))
+                if not 0 < look.exact_events <= looks[0].exact_events - 1:
+                    raise InputError(
+                        f"Another hypothesis sets the time of look {k + 1}. By then this one would have "
+                        f"{look.exact_events:,.0f} events, and its next look is planned at {looks[0].events:,}. "
+                        "Change its `cuts` or its `looks`, or plan it for more power."
+                    )
+            else:
+                part = fraction * information
+                look = self.look(self._when_informed(subjects, part, looks[0].follow_up), part)
+                if look.exact_events >= looks[0].exact_events:
+                    raise _too_close(fraction)
+            looks.insert(0, look)
+        return tuple(looks)
 
     def _when_informed(self, subjects: int, information: float, latest: FollowUp) -> FollowUp:
-        return self._when(lambda follow_up: self._informed(subjects, information, follow_up), latest)
+        def informed(follow_up: FollowUp) -> bool:
+            return self.events(subjects, follow_up) >= (1 - self.rho(follow_up)[1] ** 2) * information
+
+        return self._when(informed, latest)
 
     def _when(self, reached: Callable[[FollowUp], bool], latest: FollowUp) -> FollowUp:
         """By bisection, because the cohort's curve has steps, and the answer must lie on their far side."""
@@ -156,3 +215,7 @@ class Planner:
             middle = (early + late) / 2
             early, late = (early, middle) if reached(latest.at(middle)) else (middle, late)
         return latest.at(late)
+
+
+def _too_close(fraction: float) -> InputError:
+    return InputError(f"design.looks: the look at {fraction:g} needs as many events as the next. Move them apart.")

@@ -1,19 +1,26 @@
 """A whole design as plain data: the trials that meet the goal, and the power that they keep."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from proglock.errors import InputError, counted
-from proglock.planning.boundaries import alpha_spent, schoenfeld_events, stopping_chances
+from proglock.planning.boundaries import UNREACHABLE, alpha_spent
 from proglock.planning.cohort import ExternalCohort
 from proglock.planning.correlation import Adjustment
 from proglock.planning.follow_up import Accrual, FollowUp
-from proglock.planning.sizing import Goal, Planner, Trial, usable
+from proglock.planning.goal import Goal
+from proglock.planning.monitoring import events_needed
+from proglock.planning.sizing import Look, Planner, Trial, usable
 
 SHARES_OF_RHO = tuple(step / 10 for step in range(11))
+
+
+class TooFewSubjects(InputError):
+    """The given subjects never have the events that the design needs."""
 
 
 @dataclass(frozen=True)
@@ -29,11 +36,11 @@ class Design:
 
     @property
     def events_unadjusted(self) -> int:
-        return math.ceil(self.plain.information)
+        return math.ceil(round(self.plain.information, 6))
 
     def follow_up_at(self, events: int) -> FollowUp | None:
         """More events take more time where the subjects are given, and otherwise more subjects."""
-        if self.subjects_given:
+        if self.subjects_given and events != self.planned.final.events:
             return self.planner.when_events(self.planned.subjects, events)
         return self.planned.final.follow_up
 
@@ -51,8 +58,12 @@ def solve(
     *,
     subjects: int | None = None,
     duration: float = math.inf,
+    times: Mapping[int, float] | None = None,
 ) -> Design:
-    """Solve for the duration if `subjects` is given, and otherwise for the subjects."""
+    """Solve for the duration if `subjects` is given, and otherwise for the subjects.
+
+    With `subjects`, `times` may fix interim looks, by their index. Their information fractions then follow.
+    """
     follow_up = trial_follow_up(goal, accrual, subjects)
     planner, plain = Planner(goal, cohort, adjustment, follow_up), Planner(goal, cohort, None, follow_up)
     if subjects is None:
@@ -60,20 +71,26 @@ def solve(
         # Where no subject is saved, only their rounding up could make the trial shorter.
         other = planner.enrolling(full.subjects) if planned.subjects < full.subjects else planned
         return Design(planner, plain, planned, full, other if accrual else None, False)
-    sooner, unadjusted = planner.enrolling(subjects), plain.enrolling(subjects)
+    sooner = planner.enrolling(subjects, times)
     if sooner is None:
         needed = planner.lasting(planner.latest.time)
-        raise InputError(
+        raise TooFewSubjects(
             f"design.subjects is {subjects:,}, too few. Even if all are followed as long as the external cohort, they "
             f"are expected to have {counted(math.floor(planner.events(subjects, planner.latest)), 'event')}, and the "
-            f"design needs {needed.final.events:,}. Enrol at least {needed.subjects:,}, or plan for less power."
+            f"design needs {needed.final.events:,}. Enrol at least "
+            f"{max(needed.subjects, subjects + 1):,}, or plan for less power."
         )
+    if times:
+        goal = replace(goal, looks=sooner.fractions)
+        planner, plain = Planner(goal, cohort, adjustment, follow_up), Planner(goal, cohort, None, follow_up)
+    unadjusted = plain.enrolling(subjects)
     smaller = planner.lasting(unadjusted.final.follow_up.time) if accrual and unadjusted else None
     return Design(planner, plain, sooner, unadjusted, smaller, True)
 
 
-def summarise(design: Design, further_events: list[int]) -> dict[str, Any]:
-    """The keys of design.json that follow from the design alone."""
+def summarise(design: Design, further_events: list[int], most_events: int | None = None) -> dict[str, Any]:
+    """The keys of design.json that follow from the design alone. Monitoring asks for `most_events` at the most."""
+    most = most_events or design.events_unadjusted
     planner, final, goal = design.planner, design.planned.final, design.planner.goal
     unadjusted = _trial(design.plain, design.unadjusted) if design.unadjusted else None
     planned, other = _trial(planner, design.planned), _trial(planner, design.other) if design.other else None
@@ -83,10 +100,11 @@ def summarise(design: Design, further_events: list[int]) -> dict[str, Any]:
         "events_unadjusted": design.events_unadjusted,
         "events_adjusted": final.events,
         "events_saved": design.events_unadjusted - final.events,
-        "events_single_look": schoenfeld_events(goal.hazard_ratio, goal.alpha, goal.power, goal.allocation),
+        "events_single_look": goal.single_look_events,
         "rho_cv": final.rho_cv,
         "rho_planning": final.rho_planning,
-        "boundaries": planner.boundaries,
+        "boundaries": [look["boundary"] for look in planned["looks"]],
+        "correlation": design.planned.stopping.correlation.tolist(),
         **{key: planned[key] for key in ("subjects", "duration", "event_share", "looks")},
         "subjects_saved": unadjusted["subjects"] - smaller["subjects"] if unadjusted and smaller else None,
         "time_saved": unadjusted["duration"] - sooner["duration"]
@@ -94,31 +112,34 @@ def summarise(design: Design, further_events: list[int]) -> dict[str, Any]:
         else None,
         "trials": {"unadjusted": unadjusted, "same_subjects": sooner, "same_duration": smaller},
         "power_at_events": [_power_at(design, count) for count in counts],
-        "power_if_rho_is_lower": [_power_if(design, share) for share in sorted({*SHARES_OF_RHO, goal.discount})],
+        "power_if_rho_is_lower": [_power_if(design, share, most) for share in sorted({*SHARES_OF_RHO, goal.discount})],
+        "monitoring": {"planned": final.events, "most": most},
     }
 
 
 def _trial(planner: Planner, trial: Trial) -> dict[str, Any]:
-    goal = planner.goal
-    chances = stopping_chances(goal.looks, planner.boundaries, planner.drift)
+    goal, stopping = planner.goal, trial.stopping.refined()
+    (efficacy, futility), futile = stopping.chances(), (*stopping.futile_ratios(), None)
     looks = [
         {
-            "information_fraction": fraction,
+            "information_fraction": trial.fractions[k],
             "boundary": boundary,
-            "alpha_spent": alpha_spent(fraction, goal.alpha, goal.spending),
-            "power": power,
+            "alpha_spent": alpha_spent(stopping.times[k], goal.alpha, goal.spending),
+            "power": float(efficacy[: k + 1].sum()),
             "events": look.events,
             "time": look.follow_up.time if planner.accrual else None,
             "enrolled": round(trial.subjects * look.follow_up.enrolled),
             "rho_cv": look.rho_cv,
             "rho_planning": look.rho_planning,
+            "spending_time": stopping.times[k],
+            "boundary_hazard_ratio": goal.ratio(boundary, stopping.information[k]) if boundary < UNREACHABLE else None,
+            "futility_hazard_ratio": futile[k],
+            "futility_chance": float(futility[k]),
         }
-        for fraction, boundary, power, look in zip(
-            goal.looks, planner.boundaries, np.cumsum(chances).tolist(), trial.looks, strict=True
-        )
+        for k, (look, boundary) in enumerate(zip(trial.looks, stopping.boundaries.tolist(), strict=True))
     ]
     events = trial.final.events
-    spared = sum(chance * (events - look.events) for chance, look in zip(chances, trial.looks, strict=True))
+    spared = float(np.sum((efficacy + futility) * [events - look.events for look in trial.looks]))
     return {
         "subjects": trial.subjects,
         "events": events,
@@ -136,21 +157,33 @@ def _power_at(design: Design, events: int) -> dict[str, Any]:
         "events": events,
         "rho_planning": rho,
         "unadjusted": design.planner.power(events, 0.0),
-        "adjusted": None if rho is None else design.planner.power(events, rho),
+        "adjusted": None if rho is None else design.planned.stopping.ending_with(events / (1 - rho**2)).power,
     }
 
 
-def _power_if(design: Design, share: float) -> dict[str, Any]:
+def _power_if(design: Design, share: float, most: int) -> dict[str, Any]:
     """If the true ρ at every look is this share of the cross-validated one."""
-    planner = design.planner
-
-    def power(trial: Trial) -> float:
-        rhos = [share * usable(planner.rho(look.follow_up)[0]) for look in trial.looks]
-        return planner.remaining_power([look.events for look in trial.looks], rhos)
-
+    planner, planned = design.planner, design.planned
+    rho = share * usable(planned.final.rho_cv)
+    monitored = _monitored(design, int(events_needed(rho, planned.final.events, most)))
     return {
         "share": share,
-        "rho": share * usable(design.planned.final.rho_cv),
-        "at_adjusted_events": power(design.planned),
-        "at_unadjusted_events": power(design.unadjusted) if design.unadjusted else None,
+        "rho": rho,
+        "at_adjusted_events": planner.power_if(planned, share),
+        "at_unadjusted_events": planner.power_if(design.unadjusted, share) if design.unadjusted else None,
+        "events_with_monitoring": monitored.events,
+        "time_with_monitoring": monitored.follow_up.time if planner.accrual else None,
+        "with_monitoring": planner.power_if(planned, share, monitored),
     }
+
+
+def _monitored(design: Design, events: int) -> Look:
+    """The last look, once the same subjects are followed to these events, or to as many as they will have."""
+    planner, planned = design.planner, design.planned
+    if not (planner.accrual or design.subjects_given):
+        return replace(planned.final, exact_events=events)
+    events = min(events, math.floor(planner.events(planned.subjects, planner.latest)))
+    if events <= planned.final.events:
+        return planned.final
+    follow_up = planner.when_events(planned.subjects, events) or planner.latest
+    return Look(follow_up, events, *planner.rho(follow_up))

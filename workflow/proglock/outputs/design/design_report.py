@@ -12,6 +12,7 @@ from proglock.outputs.design.design_tables import DesignTables
 from proglock.outputs.render.canvas import COLOURS, GREY, canvas, to_svg
 from proglock.outputs.render.html import render_html
 from proglock.outputs.table import Row, Table
+from proglock.planning.cross_validation import IMPUTER_SAMPLE, LARGE_COHORT
 from proglock.study.meaning import Document
 from proglock.study.plan import Plan
 
@@ -31,9 +32,12 @@ def design_html(
         design=design,
         learners=learners,
         words=design_wording,
-        assumptions=design_wording.assumptions(plan, design, cross_validation["folds"], cross_validation["repeats"]),
+        assumptions=design_wording.assumptions(
+            plan, design, cross_validation["folds"], len(learners[0]["rho_by_repeat"])
+        ),
         settings=cross_validation["learners"][plan.model.learner],
         tables=DesignTables(plan, design),
+        large_cohort=design["external"]["subjects"] > LARGE_COHORT and IMPUTER_SAMPLE,
         figure=Markup(power_figure(design)),
         data_warnings=record["warnings"],
         plan_hash=plan_hash,

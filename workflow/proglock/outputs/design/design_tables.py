@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from proglock.formatting import fixed, percent, plain, series
+from proglock.outputs.design.design_wording import analysis_of, effect, several
 from proglock.outputs.table import Row, Table
 from proglock.study.columns import SCORE
+from proglock.study.layout import Layout
 from proglock.study.meaning import Document
 from proglock.study.plan import Plan
+from proglock.study.testing import OVERALL
 
 NONE = "–"
 
@@ -19,12 +22,17 @@ class DesignTables:
     design: Document
 
     @property
+    def subject(self) -> str:
+        hypothesis = f" Hypothesis {self.design['name']}." if len(self.plan.hypotheses) > 1 else ""
+        population = f" Population: {self.design['population']}." if self.design["population"] != OVERALL else ""
+        return f"Study {self.plan.study_id}.{hypothesis} Endpoint: {self.plan.endpoint.name}.{population}"
+
+    @property
     def context(self) -> str:
         given = self.design["assumptions"]
         return (
-            f"Study {self.plan.study_id}. Endpoint: {self.plan.endpoint.name}. "
-            f"Hazard ratio {plain(given['hazard_ratio'])}; "
-            f"one-sided α = {plain(self.plan.alpha)}; {plain(100 * given['allocation'], 3)}% of subjects on treatment."
+            f"{self.subject} {effect(given).removeprefix('a ').replace(' of ', ' ', 1).capitalize()}; "
+            f"one-sided α = {plain(given['alpha'])}; {plain(100 * given['allocation'], 3)}% of subjects on treatment."
         )
 
     @property
@@ -32,13 +40,40 @@ class DesignTables:
         external = self.design["external"]
         within = f" Within strata of {series(external['strata'])}." if external["strata"] else ""
         return (
-            f"Study {self.plan.study_id}. Endpoint: {self.plan.endpoint.name}. "
-            f"External cohort: {external['subjects']:,} "
-            f"subjects, {external['events']:,} events.{within}"
+            f"{self.subject} External cohort: {external['subjects']:,} subjects, {external['events']:,} events.{within}"
         )
 
     def time(self, value: float) -> str:
         return plain(value, 3)
+
+    def of_each_hypothesis(self) -> list["DesignTables"]:
+        return [DesignTables(self.plan.at(Layout(each["endpoint"])), each) for each in self.design["hypotheses"]]
+
+    def overview(self) -> list[Table]:
+        """Of several hypotheses, and of the cuts that they share."""
+        if not several(self.design):
+            return []
+        study = f"Study {self.plan.study_id}. One-sided α = {plain(self.plan.alpha)} in all."
+        rows = {each["name"]: _hypothesis_row(each) for each in self.design["hypotheses"]}
+        for each in self.design["without_external"]:
+            goal = (plain(each["alpha"], 4), plain(each["hazard_ratio"]), percent(each["power"], 0))
+            rows[each["name"]] = (each["endpoint"], *goal, NONE, *[f"{each['events']:,}"] * 2, NONE)
+        header = ("Hypothesis", "Tests", "α", "Hazard\nratio", "Power", "Planning\nρ", "Events,\nadjusted")
+        note = "Each is sized alone, and takes no credit for α that may reach it later." + "".join(
+            f" {each['name']} has its α only after the rejection of {series(each['after'])}."
+            for each in self.design["hypotheses"]
+            if each["after"]
+        )
+        ordered = [Row((each.name, *rows[each.name])) for each in self.plan.hypotheses if each.name in rows]
+        tables = [self._table("Hypotheses", (*header, "Events,\nunadjusted", "Simulated\npower"), ordered, note, study)]
+        if self.design["duration"] is not None:
+            cuts = [
+                Row((c["name"], c["hypothesis"], f"{c['events']:,}", self.time(c["time"]))) for c in self.design["cuts"]
+            ]
+            note = f"With {self.design['trial_subjects']:,} subjects in the two arms of a comparison."
+            header_of_cuts = ("Cut", "Waits for", "Events", f"Expected time ({self.plan.unit})")
+            tables.append(self._table("Cuts", header_of_cuts, cuts, note, study))
+        return tables
 
     def sizes(self) -> Table:
         trials = self.design["trials"]
@@ -62,7 +97,7 @@ class DesignTables:
                 len(self.design["looks"]) > 1,
             ),
         ]
-        note = f"Each trial has {plain(100 * self.design['assumptions']['power'])}% power."
+        note = f"By the formula, each trial has {plain(100 * self.design['assumptions']['power'])}% power."
         if len(shown) == 3:
             planned = "subjects" if self.design["assumptions"]["subjects"] else "duration"
             note += (
@@ -72,34 +107,37 @@ class DesignTables:
         return self._table("Size of the trial", ("", *shown), rows, note)
 
     def looks(self) -> Table:
-        timed, unadjusted = self.design["duration"] is not None, self.design["trials"]["unadjusted"]
-        looks, rows = self.design["looks"], []
-        for i, look in enumerate(looks):
+        timed, looks = self.design["duration"] is not None, self.design["looks"]
+        futile = any(look["futility_hazard_ratio"] for look in looks)
+        rows, cuts = [], self.design.get("hypotheses", [self.design])[0]["cuts"]
+        for cut, look in zip(cuts, looks, strict=True):
             cells = (
-                "Final" if look is looks[-1] else str(i + 1),
+                cut,
                 percent(look["information_fraction"]),
                 f"{look['events']:,}",
-                f"{unadjusted['looks'][i]['events']:,}" if unadjusted else NONE,
                 fixed(look["rho_planning"]),
                 *((self.time(look["time"]), f"{look['enrolled']:,}") if timed else ()),
-                fixed(look["boundary"], 4),
+                fixed(look["boundary"], 4) if look["boundary_hazard_ratio"] else NONE,
+                _or_none(fixed, look["boundary_hazard_ratio"]),
+                *([_or_none(fixed, look["futility_hazard_ratio"])] if futile else []),
                 fixed(look["alpha_spent"], 5) if look["alpha_spent"] >= 1e-5 else "<0.00001",
                 percent(look["power"]),
             )
             rows.append(Row(cells))
         timing = (f"Time\n({self.plan.unit})", "Enrolled") if timed else ()
-        header = ("Look", "Information", "Events,\nadjusted", "Events,\nunadjusted", "Planning\nρ", *timing)
+        bounds = ("Boundary\nz", "Boundary\nHR", *(["Futile\nHR"] if futile else []))
+        header = ("Look", "Infor-\nmation", "Events", "Planning\nρ", *timing, *bounds, "α spent", "Power")
         note = (
-            "Stop for efficacy where the log-rank statistic passes the boundary in the direction of the effect. "
-            "α spent and power are cumulative. There is no futility boundary."
-        )
-        return self._table("Looks and boundaries", (*header, "Boundary\nz", "α spent", "Power"), rows, note)
+            "Stop for efficacy where the statistic passes the boundary in the direction of the effect; its hazard "
+            "ratio (HR) is approximate. α spent and power are cumulative. "
+        ) + ("A look is futile at or above its futile HR." if futile else "There is no futility boundary.")
+        return self._table("Looks and boundaries", header, rows, note)
 
     def adjustments(self) -> Table:
         rows = [
             Row(
                 (
-                    _columns(self.plan, entry["adjust"]) + ("" if i else " (primary analysis)"),
+                    _columns(self.plan, self.design, entry["adjust"]) + ("" if i else " (planned)"),
                     _with_interval(entry["rho_cv"], entry["rho_interval"]),
                     percent(max(entry["rho_cv"], 0) ** 2),
                     fixed(entry["rho_at_external_follow_up"]),
@@ -110,7 +148,7 @@ class DesignTables:
         ]
         header = ("Adjusted for", "ρ (95% interval)", "ρ²", "ρ at the cohort's\nown follow-up")
         note = (
-            "Before the discount, at the follow-up of the final analysis, with the primary analysis's strata and "
+            "Before the discount, at the follow-up of the final analysis, with the tested analysis's strata and "
             "horizon. Covariates are weighted out of sample too, so one that adds nothing lowers ρ. The interval is "
             "from resampling subjects with their scores held fixed."
         )
@@ -139,7 +177,12 @@ class DesignTables:
         return self._table("Learners", header, rows, note, self.cohort, "compare_learners")
 
     def power_at_events(self) -> Table:
-        names = {self.design["events_unadjusted"]: " (unadjusted design)", self.design["events_adjusted"]: " (planned)"}
+        keys = {
+            "events_in_plan": "in the testing plan",
+            "events_unadjusted": "unadjusted design",
+            "events_adjusted": "planned",
+        }
+        names = {self.design[key]: f" ({name})" for key, name in keys.items()}
         entries = self.design["power_at_events"]
         rows = [
             Row(
@@ -168,13 +211,29 @@ class DesignTables:
                     f"{plain(100 * entry['share'])}%{' (planned)' if entry['share'] == discount else ''}",
                     fixed(entry["rho"]),
                     *(percent(entry[f"at_{key}_events"]) for key in keys),
+                    f"{entry['events_with_monitoring']:,}",
+                    percent(entry["with_monitoring"]),
                 ),
                 "strong" if entry["share"] == discount else "data",
             )
             for entry in reversed(design["power_if_rho_is_lower"])
         ]
-        header = ("Share of the cross-validated ρ", "True ρ", *(f"At {design[f'events_{k}']:,} events" for k in keys))
-        note = "Power of the adjusted test. True ρ is at the planned end; the same share applies at every look."
+        sizes = (f"Power at\n{design[f'events_{key}']:,} events" for key in keys)
+        header = (
+            "Share of the\ncross-validated ρ",
+            "True ρ",
+            *sizes,
+            "Events with\nmonitoring",
+            "Power with\nmonitoring",
+        )
+        note = (
+            "Power of the adjusted test. True ρ is at the planned end; the same share applies at every look. "
+            "Monitoring is taken to find the true ρ"
+        ) + (
+            ", and to stop at the events that the subjects can have."
+            if design["assumptions"]["subjects"] or design["duration"]
+            else "."
+        )
         return self._table("Power if ρ turns out lower", header, rows, note)
 
     def _table(
@@ -192,9 +251,25 @@ class DesignTables:
         return Table(title, header, rows, align, context or self.context, [f"{note} {source}"], widths)
 
 
-def _columns(plan: Plan, names: Sequence[str]) -> str:
-    if len(names) > 3 and set(names) | set(plan.primary.strata) >= {SCORE, *plan.model.predictors} >= set(names):
-        return "The score and all its predictors"
+def _hypothesis_row(design: Document) -> tuple[str, ...]:
+    given, population = design["assumptions"], design["population"]
+    tested = (design["endpoint"], design["treatment"], population != OVERALL and population)
+    return (
+        ", ".join(filter(None, (*tested, given["margin"] != 1 and f"margin {plain(given['margin'])}"))) or OVERALL,
+        plain(given["alpha"], 4),
+        plain(given["hazard_ratio"]),
+        percent(given["power"], 0),
+        fixed(design["rho_planning"]),
+        f"{design['events_adjusted']:,}",
+        f"{design['events_unadjusted']:,}",
+        _or_none(percent, design["check"]["power"]),
+    )
+
+
+def _columns(plan: Plan, design: Document, names: Sequence[str]) -> str:
+    fixed_here = {*analysis_of(plan, design).strata, design["population"].partition("=")[0]}
+    if len(names) > 2 and set(names) - {SCORE} == set(plan.model.predictors) - fixed_here:
+        return "The score and all its predictors" if SCORE in names else "The score's predictors, directly"
     others = [name for name in names if name != SCORE]
     if SCORE not in names:
         return series(others) or "Nothing"

@@ -1,0 +1,54 @@
+"""An endpoint's external subjects with their held-out scores, as the planning functions take them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from proglock.arrays import Flags, Floats, Integers
+from proglock.inference.survival import censor_at
+from proglock.planning.cohort import ExternalCohort
+from proglock.planning.correlation import Adjustment
+from proglock.study.analyses import Analysis
+from proglock.study.columns import EVENT, SCORE, TIME
+
+
+@dataclass(frozen=True, eq=False)
+class ScoredSubjects:
+    """`folds` and `scores` are [repeat, subject]."""
+
+    subjects: pd.DataFrame
+    folds: Integers
+    scores: Floats
+
+    def among(self, rows: Flags) -> "ScoredSubjects":
+        return ScoredSubjects(self.subjects[rows].reset_index(drop=True), self.folds[:, rows], self.scores[:, rows])
+
+    def adjustment(self, names: Sequence[str]) -> Adjustment:
+        others = [name for name in names if name != SCORE]
+        covariates = as_columns(self.subjects, others) if others else None
+        return Adjustment(self.folds, self.scores if SCORE in names else None, covariates)
+
+
+def known(names: Sequence[str], subjects: pd.DataFrame) -> list[str]:
+    return [name for name in names if name in subjects and subjects[name].notna().all()]
+
+
+def as_columns(subjects: pd.DataFrame, names: Sequence[str]) -> Floats:
+    """[column, subject]; a category has a column for each level but its first."""
+    if not names:
+        return np.empty((0, len(subjects)))
+    return pd.get_dummies(subjects[list(names)], drop_first=True).to_numpy(np.float64).T
+
+
+def joint_levels(subjects: pd.DataFrame, names: Sequence[str]) -> Integers:
+    """Codes from 0, for those of these categories that the subjects have."""
+    if present := known(names, subjects):
+        return np.asarray(subjects.groupby(present, observed=True).ngroup(), np.int64)
+    return np.zeros(len(subjects), np.int64)
+
+
+def outcomes(subjects: pd.DataFrame, analysis: Analysis) -> ExternalCohort:
+    seen = censor_at(subjects[TIME].to_numpy(), subjects[EVENT].to_numpy(), analysis.horizon)
+    return ExternalCohort(*seen, joint_levels(subjects, analysis.strata))

@@ -1,0 +1,52 @@
+"""The `testing` section that makes the analysis follow a design."""
+
+import math
+from collections.abc import Mapping
+
+import yaml
+
+from proglock.sequential.spending import Spending
+from proglock.study.layout import Layout
+from proglock.study.meaning import Document
+from proglock.study.plan import Plan
+from proglock.study.testing import Hypothesis
+
+
+def recommended_events(design: Document) -> int:
+    """The formula's, unless simulated trials show that they are too few."""
+    reaching = design["check"]["reaching"]
+    return int(max(design["events_adjusted"], reaching["events"] if reaching else 0))
+
+
+def testing_section(plan: Plan, hypotheses: list[Hypothesis], sized: Mapping[str, Document]) -> str:
+    """`sized` gives, by hypothesis, the keys that the design has settled."""
+    lines = ["testing:"]
+    for hypothesis in hypotheses:
+        keys = _as_written(plan, hypothesis, len(hypotheses) > 1) | sized.get(hypothesis.name, {})
+        given = {key: value for key, value in keys.items() if value not in (None, {}, [])}
+        flow = yaml.safe_dump(given, default_flow_style=True, sort_keys=False, allow_unicode=True, width=math.inf)
+        lines.append(f"  {hypothesis.name}: {flow.strip()}")
+    return "\n".join(lines)
+
+
+def settled_keys(design: Document) -> Document:
+    ratios = zip(design["cuts"], (look["futility_hazard_ratio"] for look in design["looks"]), strict=True)
+    return {"events": recommended_events(design), "futility": {cut: round(ratio, 3) for cut, ratio in ratios if ratio}}
+
+
+def _as_written(plan: Plan, hypothesis: Hypothesis, one_of_several: bool) -> Document:
+    first, spending = plan.at(Layout(hypothesis.endpoint)).primary.name, hypothesis.spending
+    with_parameter = {"family": spending.family, "parameter": spending.parameter}
+    usual = len(hypothesis.cuts) < 2 and spending == Spending("obrien_fleming")
+    return {
+        "endpoint": hypothesis.endpoint,
+        "analysis": None if hypothesis.analysis == first else hypothesis.analysis,
+        "treatment": hypothesis.treatment,
+        "population": hypothesis.subgroup and hypothesis.population,
+        "weight": hypothesis.weight if one_of_several or hypothesis.weight != 1 else None,
+        "passes": hypothesis.passes,
+        "cuts": list(hypothesis.cuts),
+        "events": hypothesis.events,
+        "spending": None if usual else spending.family if spending.parameter is None else with_parameter,
+        "futility": hypothesis.futility,
+    }
