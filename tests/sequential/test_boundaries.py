@@ -111,6 +111,11 @@ def test_repeated_p_falls_as_z_rises_however_far(spending, times):
     assert 0 <= p[-1] < 1e-6 < 0.9 < p[0] <= 1
 
 
+def test_a_stop_at_the_first_look_gives_the_log_rank_p_and_the_wald_interval():
+    found = after_stopping(4.4, [], [[1]], [0.1], 0.025, estimate=0.4)
+    assert (found.p, found.estimate, found.low) == pytest.approx((ndtr(-4.4), 0.4, 0.4 - 0.1959964), rel=1e-6)
+
+
 def test_chances_with_futility_match_normal_draws():
     times, means = [0.3, 0.6, 1], np.array([1.5, 2.4, 3.0])
     correlation = np.array([[1, 0.6, 0.05], [0.6, 1, 0.7], [0.05, 0.7, 1]])

@@ -90,6 +90,15 @@ def test_a_look_without_events_has_no_correlation():
     assert 0 < correlation[1, 2] < 1
 
 
+def test_with_a_margin_and_efron_ties_the_variance_is_that_of_the_estimator():
+    looks, subjects = arguments(frames(7), [])
+    last = looks[-1]
+    for ties in ("breslow", "efron"):
+        fit = fit_trials(last.time, last.event, last.treated, strata=last.strata, ties=ties)
+        found = look_covariance(looks, subjects, margin=np.exp(fit.log_hr.item()), ties=ties)
+        assert found[-1, -1] == pytest.approx(fit.se.item() ** -2, rel=1e-9)
+
+
 def test_identifiers_must_match_the_subjects():
     looks, subjects = arguments(frames(5))
     with pytest.raises(InputError, match="look 2 needs one identifier"):

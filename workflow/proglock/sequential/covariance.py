@@ -3,13 +3,13 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from proglock.arrays import Flags, Floats, Integers
 from proglock.errors import InputError
-from proglock.inference import regression
+from proglock.inference import efron, regression
 from proglock.inference.comparison import Comparison
 from proglock.inference.risk_sets import derived_outcomes, risk_sets
 
@@ -25,23 +25,28 @@ class TrialsAtLook:
     strata: Integers
     present: Flags
 
-    def among(self, trials: Integers) -> Self:
-        return type(self)(*(array[trials] for array in vars(self).values()))
-
 
 def look_correlation(
-    looks: Sequence[Comparison], subjects: Sequence[Sequence[Hashable]], *, margin: float | None = None
+    looks: Sequence[Comparison],
+    subjects: Sequence[Sequence[Hashable]],
+    *,
+    margin: float | None = None,
+    ties: str = "breslow",
 ) -> Floats:
     """The correlation matrix of one hypothesis's z at its looks so far; the last row is the newest look's.
 
     `subjects[j]` identifies the subjects of `looks[j]`, in its order. An entry depends on its two looks alone. Give the
-    `margin` of a non-inferiority test. An entry is NaN where a look has no test; the boundaries are then Bonferroni's.
+    analysis's `margin` and `ties`. An entry is NaN where a look has no test; the boundaries are then Bonferroni's.
     """
-    return to_correlation(look_covariance(looks, subjects, margin=margin))
+    return to_correlation(look_covariance(looks, subjects, margin=margin, ties=ties))
 
 
 def look_covariance(
-    looks: Sequence[Comparison], subjects: Sequence[Sequence[Hashable]], *, margin: float | None = None
+    looks: Sequence[Comparison],
+    subjects: Sequence[Sequence[Hashable]],
+    *,
+    margin: float | None = None,
+    ties: str = "breslow",
 ) -> Floats:
     """`covariance_of_trials` for one real trial, whose subjects are matched by their identifiers."""
     places: dict[Hashable, int] = {}
@@ -64,10 +69,12 @@ def look_covariance(
             arrays.append(np.zeros((1, *values.shape[:-1], len(places)), values.dtype))
             arrays[-1][0][..., [places[name] for name in names]] = values
         aligned.append(TrialsAtLook(*arrays))
-    return np.asarray(covariance_of_trials(aligned, margin=margin)[0])
+    return np.asarray(covariance_of_trials(aligned, margin=margin, ties=ties)[0])
 
 
-def covariance_of_trials(looks: Sequence[TrialsAtLook], *, margin: float | None = None) -> Floats:
+def covariance_of_trials(
+    looks: Sequence[TrialsAtLook], *, margin: float | None = None, ties: str = "breslow"
+) -> Floats:
     """[trial, look, look]: the covariance of the numerators U − A. For j ≤ k,
 
         Cⱼₖ = Vⱼ − nⱼ·π̂ⱼ(1 − π̂ⱼ)·bⱼᵀΣ̂ⱼbₖ|ⱼ
@@ -77,15 +84,15 @@ def covariance_of_trials(looks: Sequence[TrialsAtLook], *, margin: float | None 
     there, is left out of look j for that entry: the two statistics do not share that subject's term.
 
     The Wald statistic of a `margin` m behaves as (U − A)/√C at θ = log m. So the derived outcomes are taken there, and
-    Vⱼ is the information there.
+    Vⱼ is the information there, both by the estimator's rule for `ties`. Without a margin, `ties` has no part.
     """
-    terms = [_null_terms(look, margin) for look in looks]
+    terms = [_null_terms(look, margin, ties) for look in looks]
     covariance = np.empty((len(looks[0].time), len(looks), len(looks)))
     for j, early in enumerate(looks):
         for k, late in enumerate(looks[j:], j):
             shared = replace(early, present=early.present & late.present & (early.treated == late.treated))
             variance, outcomes = (
-                terms[j] if np.array_equal(shared.present, early.present) else _null_terms(shared, margin)
+                terms[j] if np.array_equal(shared.present, early.present) else _null_terms(shared, margin, ties)
             )
             covariance[:, j, k] = covariance[:, k, j] = variance - _explained(shared, outcomes, terms[k][1])
     return covariance
@@ -98,7 +105,7 @@ def to_correlation(covariance: Floats) -> Floats:
     return np.asarray(covariance / np.sqrt(variance[..., :, None] * variance[..., None, :]))
 
 
-def _null_terms(look: TrialsAtLook, margin: float | None) -> tuple[Floats, Floats]:
+def _null_terms(look: TrialsAtLook, margin: float | None, ties: str) -> tuple[Floats, Floats]:
     """V by trial, and the derived outcomes by [trial, subject], under the null hypothesis."""
     trials, n = look.time.shape
     # Those who are absent make up a stratum without events.
@@ -107,10 +114,13 @@ def _null_terms(look: TrialsAtLook, margin: float | None) -> tuple[Floats, Float
     sets = risk_sets(
         np.ascontiguousarray(look.time), event, treated, np.where(look.present, look.strata, absent), absent + 1
     )
-    outcomes = np.empty((trials, 3, n))
-    derived_outcomes(sets, event, treated, np.full(trials, math.log(margin or 1)), outcomes)
+    outcomes, null = np.empty((trials, 3, n)), np.full(trials, math.log(margin or 1))
+    derived_outcomes(sets, event, treated, null, outcomes)
     if margin is None:
         return sets.variance, outcomes[:, 0]
+    if ties == "efron":
+        efron.score_residuals(sets, event, treated, null, outcomes)
+        sets = efron.one_event_at_a_time(sets)
     filled = np.arange(sets.contested.shape[2]) < sets.contested_times[:, None]
     odds, events = margin * np.where(filled, sets.contested[:, 0], 0), np.where(filled, sets.contested[:, 1], 0)
     return np.cumsum(events * odds / (1 + odds) ** 2, axis=1)[:, -1], outcomes[:, 1]

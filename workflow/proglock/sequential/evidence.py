@@ -99,27 +99,30 @@ def after_stopping(
     se: Sequence[float],
     alpha: float,
     *,
-    quick: bool = False,
+    estimate: float | None = None,
 ) -> AfterStopping | None:
-    """Stage-wise inference for a trial that ends with `z`, at a crossing or at its last look.
+    """Stage-wise inference for a trial that ends with `z` and the `estimate` of θ, at a crossing or at its last look.
 
     `earlier` are the boundaries of the looks before; `correlation` and `se` cover those looks and this one. An outcome
-    is at least as extreme if it crosses earlier, or reaches `z` here. That chance is p at θ = 0, a half at the
-    estimate, and α and 1 − α at the limits. None if the correlation is not positive definite, or a number is NaN.
+    is at least as extreme if it crosses earlier, or reaches this statistic here. That chance is p at θ = 0, a half at
+    the median-unbiased estimate, and α and 1 − α at the limits.
+
+    As in a trial with one look, p comes from `z` and the rest from estimate/SE: far from the null hypothesis, the
+    log-rank z has neither the mean θ/SE nor the variance 1. Without an `estimate`, z·SE stands in for it.
+    None if the correlation is not positive definite, or a number is NaN.
     """
     matrix, errors = np.asarray(correlation, dtype=np.float64), np.asarray(se, dtype=np.float64)
-    if not positive_definite(matrix).all() or not np.isfinite([z, *errors]).all():
+    wald = z if estimate is None else estimate / errors[-1]
+    if not positive_definite(matrix).all() or not np.isfinite([z, wald, *errors]).all():
         return None
-    limits = np.array([*earlier, z])
 
-    def as_extreme(theta: float, quick: bool) -> float:
-        return min(1.0, float(crossing_chances(limits, matrix, theta / errors, quick=quick)[0].sum()))
+    def as_extreme(statistic: float, theta: float, quick: bool) -> float:
+        return min(1.0, float(crossing_chances([*earlier, statistic], matrix, theta / errors, quick=quick)[0].sum()))
 
     def theta_at(chance: float) -> float:
         # The union of the looks' events is no less likely than each, and no more likely than all together.
-        low, high = (
-            float(np.min((limits + ndtri(each)) * errors)) for each in (chance / len(limits) / 2, (1 + chance) / 2)
-        )
-        return rising_root(lambda theta, quick: as_extreme(theta, quick) - chance, low, high, quick=quick)
+        limits, shares = np.array([*earlier, wald]), (chance / len(errors) / 2, (1 + chance) / 2)
+        low, high = (float(np.min((limits + ndtri(share)) * errors)) for share in shares)
+        return rising_root(lambda theta, quick: as_extreme(wald, theta, quick) - chance, low, high)
 
-    return AfterStopping(as_extreme(0.0, quick), theta_at(0.5), theta_at(alpha), theta_at(1 - alpha))
+    return AfterStopping(as_extreme(z, 0.0, False), theta_at(0.5), theta_at(alpha), theta_at(1 - alpha))
