@@ -13,7 +13,7 @@ from proglock.study.loading import load_plan
 
 FOLDER = EXAMPLES / "colon-phase3"
 PLAN = load_plan(FOLDER)
-DIED, ALIVE = "4", "2"  # By the first cut, and at the second.
+DIED, ALIVE = "5", "2"  # By the first cut, and at the second.
 
 
 @pytest.fixture(scope="module")

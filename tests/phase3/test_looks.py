@@ -31,7 +31,7 @@ def deliver(study, *cuts):
 
 @pytest.fixture(scope="module")
 def stages(tmp_path_factory):
-    """After the first cut, and after all three. H1 is an ordinary log-rank test here, so that it can be checked by hand."""
+    """After the first cut, and after all three. H1 is an ordinary log-rank test, which is easy to check."""
     first = small_study(tmp_path_factory.mktemp("phase3") / "first", "colon-phase3")
     edit(first / "study.yaml", "adjust: [score]}", "adjust: [score]}\n  - {name: ordinary, adjust: []}")
     edit(first / "study.yaml", "endpoint: dfs,", "endpoint: dfs, analysis: ordinary,")
