@@ -16,6 +16,7 @@ from proglock import InputError, load_model
 from proglock.assets import json_schema
 from proglock.score import model_file
 from proglock.score.model import FrozenModel
+from proglock.score.several_scores import joined
 from score.cohorts import QUICK, quick, read
 
 STUMP = {"size": [3], "feature": [0, -1, -1], "left": [1, -1, -1], "value": [61.5, -0.25, 0.5]}
@@ -97,6 +98,19 @@ def test_the_r_code_on_the_format_page_gives_every_learners_scores(files):
     np.testing.assert_allclose(np.loadtxt(lines), expected, rtol=0, atol=1e-12)
 
 
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
+def test_the_r_code_on_the_format_page_finds_each_endpoints_score(files, tmp_path):
+    documents = {"dfs": quick("forest").to_document(), "os": quick("survival_forest").to_document()}
+    (tmp_path / "model.json").write_text(json.dumps(joined(documents, {"late": "os"})))
+    code = re.search(r"```r\n(.*?)```", (ROOT / "docs" / "model-format.md").read_text("utf-8"), re.S)[1]
+    code += 'trial <- read.csv(commandArgs(TRUE), na = "")\nfor (key in list(NULL, "dfs", "os", "late"))'
+    code += ' cat(sprintf("%.17g", proglock_score("model.json", trial, key)), "\\n")'
+    (tmp_path / "score.R").write_text(code, "utf-8")
+    lines = subprocess.check_output(["Rscript", "score.R", files / "trial.csv"], cwd=tmp_path, text=True).splitlines()
+    expected = [quick(learner).predict(pd.read_csv(files / "trial.csv")) for learner in ("forest", "survival_forest")]
+    np.testing.assert_allclose(np.loadtxt(lines), np.repeat(expected, 2, axis=0), rtol=0, atol=1e-12)
+
+
 def test_scoring_needs_no_training_library(files):
     code = (
         "import sys; sys.modules.update(sklearn=None, sksurv=None, stochtree=None); import pandas, proglock\n"
@@ -152,7 +166,8 @@ def test_the_schema_is_valid_and_accepts_a_whole_model():
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        (("format",), 2, "model format 2; this release reads up to 1"),
+        (("format",), 3, "model format 3; this release reads up to 2"),
+        (("format",), 2, "required property"),
         (("format",), "1", "states no format"),
         ((*TREES, "left", 0), 0, "cycle"),
         ((*TREES, "left", 0), 2, "`left` is out of range"),
