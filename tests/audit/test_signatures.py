@@ -8,12 +8,13 @@ import time
 import warnings
 
 import pytest
+import yaml
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.serialization import pkcs12
 
 from forgery import digest, rebuild_around, write_chain
-from locations import ROOT
+from locations import EXAMPLES, ROOT
 from proglock.audit import credentials
 from proglock.audit.command import hold_study
 from proglock.audit.signing import sign_study
@@ -350,3 +351,31 @@ def test_a_withdrawal_hides_neither_a_rebuilt_trail_nor_a_replaced_result(frozen
     edit(frozen / "data/trial.csv", ",400,", ",4000,")
     proglock("run", frozen)
     assert f"{HR} was replaced" in proglock("verify", frozen, "--trust", statistician.cert_file, status=1)
+
+
+def test_a_signature_names_its_cuts_and_a_later_cut_supersedes_nothing(tmp_path, statistician):
+    study, trust = tmp_path / "study", ("--trust", statistician.cert_file)
+    shutil.copytree(EXAMPLES / "pbc/data", study / "data")
+    plan = yaml.safe_load((ROOT / "config/qualification/life-cycle.yaml").read_text("utf-8"))
+    del plan["trial"]["file"], plan["analyses"][1]
+    plan["cuts"] = {"interim": {"file": "data/interim.csv"}, "final": {"file": "data/final.csv"}}
+    (study / "study.yaml").write_text(yaml.safe_dump(plan, sort_keys=False), "utf-8")
+    rows = (study / "data/trial.csv").read_text().splitlines(keepends=True)
+    (study / "data/interim.csv").write_text("".join(rows[:200]))
+    proglock("run", study)
+    sign(study, *statistician.options)
+
+    forged = shutil.copytree(study, tmp_path / "forged")
+    text = json.dumps(maker := next(entry for entry in trail_of(forged) if HR in entry["outputs"]))
+    (forged / HR).write_text("Other numbers")
+    write_chain(forged, [*trail_of(forged), json.loads(text.replace(maker["outputs"][HR], digest(b"Other numbers")))])
+    assert f"{HR} was replaced" in signature_check(forged, statistician).problems[0].text
+
+    (study / "data/final.csv").write_text("".join(rows))
+    proglock("run", study)
+    said = proglock("verify", study, *trust)
+    assert "signed the freeze and the results of cut interim on" in said
+    assert "No signature covers the results of cut final." in said
+    assert "superseded" not in said
+    said = proglock("sign", study, *statistician.options, "--meaning", "Approved")
+    assert "covers the freeze and the results of cuts interim, final." in said

@@ -11,7 +11,7 @@ from proglock.audit.checks import Check, Problem
 from proglock.audit.credentials import load_certificates
 from proglock.audit.entry import Entry
 from proglock.audit.formats import parse_record
-from proglock.audit.signed_files import Coverage, analysed_cuts, coverage, lasting, of_cuts
+from proglock.audit.signed_files import Coverage, coverage, cuts_in, lasting, of_cuts
 from proglock.errors import RefusalError
 from proglock.files import file_sha256, files_under
 from proglock.formatting import moment
@@ -119,7 +119,7 @@ def check_signatures(check: Check, folder: Path, entries: list[Entry], trusted: 
             check.fail(path, fault)
         else:
             check.notes.append(f"{path} {fault}")
-    check.notes += _unsigned([coverage(signed.statement, entries) for signed in in_force], recorded)
+    check.notes += _unsigned([coverage(signed.statement, entries) for signed in in_force], entries)
     if not trusted:
         check.notes.append(UNCHECKED)
 
@@ -169,13 +169,13 @@ def _replaced(folder: Path, signatures: list[Signed], recorded: dict[str, str]) 
     latest: dict[str, str] = {}
     for signed in signatures:
         files = signed.statement["files"]
-        latest = {path: digest for path, digest in latest.items() if path not in files} | lasting(files)
+        latest = {path: digest for path, digest in latest.items() if path not in files} | lasting(files, recorded)
     return sorted(p for p, digest in latest.items() if {file_sha256(folder / p), recorded.get(p)} - {None, digest})
 
 
-def _unsigned(covered: list[Coverage], recorded: dict[str, str]) -> list[str]:
+def _unsigned(covered: list[Coverage], entries: list[Entry]) -> list[str]:
     notes = ["No signature covers the current freeze."] * all(item.freeze.superseded for item in covered)
     signed = {results.cut for item in covered for results in item.results if not results.superseded}
-    if cuts := [cut for cut in analysed_cuts(recorded) if cut not in signed]:
+    if cuts := [cut for cut in cuts_in(history.recorded_files(entries), entries) if cut not in signed]:
         notes.append(f"No signature covers the results{of_cuts(cuts)}.")
     return notes

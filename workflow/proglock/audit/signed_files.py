@@ -1,7 +1,7 @@
 """Which freeze and which results a signed list of files stands for, and whether they are still the study's."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,15 +58,16 @@ class Coverage:
 def coverage(statement: Mapping[str, Any], entries: list[Entry]) -> Coverage:
     """The trail decides what is current, since a package holds only some of the files."""
     files, head = statement["files"], statement["trail"]["seq"]
-    then = history.makers([entry for entry in entries if entry.seq <= head])
-    now = history.recorded_files(entries)
-    results = [_results(cut, files, then.get(Layout(cut=cut).hr_table), now) for cut in analysed_cuts(files)]
+    earlier = [entry for entry in entries if entry.seq <= head]
+    then, now = history.makers(earlier), history.recorded_files(entries)
+    results = [_results(cut, files, then.get(Layout(cut=cut).hr_table), now) for cut in cuts_in(files, earlier)]
     return Coverage(_freeze(statement["freeze_sha256"], head, entries), results)
 
 
-def analysed_cuts(files: Hashes) -> list[str | None]:
-    """The cuts whose hazard ratios are among `files`. A study without cuts has the one cut None."""
-    named = sorted({match[1] for path in files if (match := _CUT.match(path))})
+def cuts_in(files: Hashes, entries: Sequence[Entry] = ()) -> list[str | None]:
+    """The cuts whose hazard ratios are among `files`, in the order that `entries` give. Without cuts, it is [None]."""
+    found = sorted({match[1] for path in files if (match := _CUT.match(path))})
+    named = dict.fromkeys(filter(None, (*history.analysed_cuts(list(entries)), *found)))
     return [cut for cut in named if Layout(cut=cut).hr_table in files] or [None] * (LATEST.hr_table in files)
 
 
@@ -75,20 +76,20 @@ def of_cuts(cuts: list[str | None]) -> str:
     return f" of {'cut' if len(names) == 1 else 'cuts'} {', '.join(names)}" if names else ""
 
 
-def lasting(files: Hashes) -> dict[str, str]:
+def lasting(files: Hashes, now: Hashes) -> dict[str, str]:
     """The files that should stay as they were signed.
 
     The manifest grows with every command, newer software may rewrite the files between steps, and each new cut replaces
     the copies that results/ itself holds.
     """
-    has_cuts = any(analysed_cuts(files))
+    has_new_cut = any(cuts_in(files)) and set(cuts_in(files)) < set(cuts_in(now))
     return {
         path: digest
         for path, digest in files.items()
         if path != paths.MANIFEST
         and not _BETWEEN_STEPS.match(path)
         and not history.is_under(path, *_WITHOUT_ARMS)
-        and not (has_cuts and _is_result(path, None))
+        and not (has_new_cut and _is_result(path, None))
     }
 
 
@@ -113,7 +114,7 @@ def _results(cut: str | None, files: Hashes, maker: Entry | None, now: Hashes) -
     written = f", written by entry {maker.seq}" if maker else ""
     identity = f"The results{of_cuts([cut])} whose {table} has SHA-256 {files[table][:HASH_DIGITS]}{written}"
     # A file that is merely gone, as after `redact`, leaves the others as they were signed.
-    replaced = [p for p, digest in lasting(files).items() if _is_result(p, cut) and now.get(p, digest) != digest]
+    replaced = [p for p, digest in lasting(files, now).items() if _is_result(p, cut) and now.get(p, digest) != digest]
     if table not in now:
         return Covered(identity, "since, and not yet made again", cut)
     if table in replaced:
