@@ -6,14 +6,34 @@ from typing import TYPE_CHECKING, Any
 from proglock.errors import InputError, ProglockError, RefusalError
 
 if TYPE_CHECKING:
-    from proglock.inference.frames import hazard_ratio
+    from proglock.inference.frames import (
+        hazard_ratio,
+        rate_difference,
+        rerandomization_test,
+        restricted_mean_difference,
+    )
     from proglock.score.model_file import load_model
 
 __version__ = "0.2.0"
-__all__ = ["InputError", "ProglockError", "RefusalError", "hazard_ratio", "load_model"]
+__all__ = [
+    "InputError",
+    "ProglockError",
+    "RefusalError",
+    "hazard_ratio",
+    "load_model",
+    "rate_difference",
+    "rerandomization_test",
+    "restricted_mean_difference",
+]
 
 # Imported on first use, so that `proglock --help` and `verify` load no scientific library.
-_LAZY = {"hazard_ratio": "proglock.inference.frames", "load_model": "proglock.score.model_file"}
+_LAZY = {
+    "hazard_ratio": "proglock.inference.frames",
+    "load_model": "proglock.score.model_file",
+    "rate_difference": "proglock.inference.frames",
+    "rerandomization_test": "proglock.inference.frames",
+    "restricted_mean_difference": "proglock.inference.frames",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from proglock.arrays import Integers
 from proglock.errors import counted
 from proglock.inference import regression
 from proglock.inference.comparison import Comparison
@@ -10,11 +11,7 @@ from proglock.inference.engine import Cause, Fits
 
 def notes(data: Comparison, fits: Fits) -> tuple[str, ...]:
     """Everything to say about the first fit in `fits`: dropped columns, idle strata, and what is missing."""
-    sentences = [
-        f"Covariate {name} was dropped: {_why_dropped(data, column, fate)}."
-        for column, (name, fate) in enumerate(zip(data.names, fits.fate[0, 0].tolist(), strict=True))
-        if fate != regression.USED
-    ]
+    sentences = list(dropped_notes(data, fits.fate[0, 0]))
     if data.strata.any():
         sizes, treated = np.bincount(data.strata), np.bincount(data.strata, weights=data.treated)
         idle = sizes[(treated == 0) | (treated == sizes)]
@@ -28,6 +25,15 @@ def notes(data: Comparison, fits: Fits) -> tuple[str, ...]:
     if fits.test_cause[0, 0]:
         sentences.append(missing_test_note(data, fits))
     return tuple(sentences)
+
+
+def dropped_notes(data: Comparison, fates: Integers) -> tuple[str, ...]:
+    sentences = (
+        f"Covariate {name} was dropped: {_why_dropped(data, column, fate)}."
+        for column, (name, fate) in enumerate(zip(data.names, fates.tolist(), strict=True))
+        if fate != regression.USED
+    )
+    return tuple(dict.fromkeys(sentences))
 
 
 def missing_test_note(data: Comparison, fits: Fits) -> str:

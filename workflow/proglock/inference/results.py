@@ -7,6 +7,31 @@ from statistics import NormalDist
 from proglock.errors import InputError
 
 
+def normal_quantile(level: float) -> float:
+    """Φ⁻¹((1 + level)/2), the half-width of a two-sided interval in standard errors."""
+    if not 0 < level < 1:
+        raise InputError(f"level is {level!r}; give a fraction between 0 and 1, such as 0.95")
+    return -NormalDist().inv_cdf((1 - level) / 2)
+
+
+def ratio_interval(log_ratio: float, se: float, level: float) -> tuple[float, float]:
+    """exp(log_ratio ± Φ⁻¹((1 + level)/2)·se)."""
+    width = normal_quantile(level) * se
+    return exponential(log_ratio - width), exponential(log_ratio + width)
+
+
+def exponential(value: float) -> float:
+    try:
+        return math.exp(value)
+    except OverflowError:
+        return math.inf
+
+
+def two_sided_p(z: float) -> float:
+    """2·Φ(−|z|)."""
+    return math.erfc(abs(z) / math.sqrt(2))
+
+
 @dataclass(frozen=True)
 class Fit:
     """One comparison of two arms. What cannot be computed is NaN, and `notes` says why."""
@@ -32,17 +57,60 @@ class Fit:
     @property
     def p_two_sided(self) -> float:
         """2·Φ(−|z|)."""
-        return math.erfc(abs(self.z) / math.sqrt(2))
+        return two_sided_p(self.z)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """The Wald interval of the hazard ratio: exp(log_hr ± Φ⁻¹((1 + level)/2)·se)."""
-        if not 0 < level < 1:
-            raise InputError(f"level is {level!r}; give a fraction between 0 and 1, such as 0.95")
-        margin = -NormalDist().inv_cdf((1 - level) / 2) * self.se
-        try:
-            return math.exp(self.log_hr - margin), math.exp(self.log_hr + margin)
-        except OverflowError:
-            return math.exp(self.log_hr - margin), math.inf
+        return ratio_interval(self.log_hr, self.se, level)
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """Treatment over control, with the standard error of its logarithm. NaN unless both are positive."""
+
+    log_ratio: float = math.nan
+    se: float = math.nan
+
+    @property
+    def estimate(self) -> float:
+        return math.exp(self.log_ratio)
+
+    @property
+    def p_two_sided(self) -> float:
+        return two_sided_p(self.log_ratio / self.se)
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        return ratio_interval(self.log_ratio, self.se, level)
+
+
+@dataclass(frozen=True)
+class Difference:
+    """Treatment minus control, so above 0 favours treatment. What cannot be computed is NaN, and `notes` says why."""
+
+    n: int
+    at: float
+    estimate: float = math.nan
+    se: float = math.nan
+    treatment: float = math.nan  # each arm's value, adjusted as the difference is
+    control: float = math.nan
+    ratio: Ratio = Ratio()  # of those two values
+    lost_ratio: Ratio = Ratio()  # of the time lost, τ − mean, or of the risk, 1 − rate
+    columns: int = 0  # covariate columns used, those of the strata included
+    notes: tuple[str, ...] = ()
+
+    @property
+    def p_one_sided(self) -> float:
+        """Φ(−estimate/se): small when treatment helps."""
+        return math.erfc(self.estimate / self.se / math.sqrt(2)) / 2
+
+    @property
+    def p_two_sided(self) -> float:
+        return two_sided_p(self.estimate / self.se)
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The Wald interval: estimate ± Φ⁻¹((1 + level)/2)·se."""
+        width = normal_quantile(level) * self.se
+        return self.estimate - width, self.estimate + width
 
 
 @dataclass(frozen=True)
