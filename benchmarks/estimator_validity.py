@@ -42,7 +42,9 @@ SCENARIOS = (
 )
 
 
-def draw(rng: np.random.Generator, scenario: Scenario, shape: tuple[int, int], hr: float = 0.7) -> tuple[np.ndarray, ...]:
+def draw(
+    rng: np.random.Generator, scenario: Scenario, shape: tuple[int, int], hr: float = 0.7
+) -> tuple[np.ndarray, ...]:
     """Event times, ends of follow-up, arms, scores and strata. Crossing hazards have HR 1.5, and 0.45 from month 3."""
     score = rng.normal(size=shape)
     endured = -log_ndtr(LINK * score + np.sqrt(1 - LINK**2) * rng.normal(size=shape))
@@ -55,7 +57,9 @@ def draw(rng: np.random.Generator, scenario: Scenario, shape: tuple[int, int], h
         treated = lists[np.arange(shape[0])[:, None], strata, np.arange(shape[1])]
         endured = endured / STRATUM_HAZARDS[strata]
     control = endured / HAZARD
-    on_treatment = np.where(control < 4.5, control / 1.5, 3 + (control - 4.5) / 0.45) if scenario.crossing else control / hr
+    on_treatment = (
+        np.where(control < 4.5, control / 1.5, 3 + (control - 4.5) / 0.45) if scenario.crossing else control / hr
+    )
     return np.where(treated, on_treatment, control), rng.uniform(6, 24, shape), treated, score, strata
 
 

@@ -1,3 +1,6 @@
+from proglock.analysis.measures import MEASURES_FILE, TABLES
+
+
 rule impute_trial:
     """Fill gaps in baseline covariates; arms and outcomes are not among its inputs."""
     input:
@@ -30,7 +33,7 @@ rule score_trial:
 
 
 rule analyse:
-    """Log-rank tests and hazard ratios, unadjusted and adjusted."""
+    """Tests, hazard ratios, rates and restricted means, unadjusted and adjusted, and their diagnostics."""
     input:
         outcomes=layout.outcomes,
         baseline=layout.baseline,
@@ -40,6 +43,8 @@ rule analyse:
     output:
         table=layout.hr_table,
         results=layout.analysis,
+        further_tables=[layout.table(name) for name in TABLES],
+        measures=layout.data(MEASURES_FILE),
     log:
         layout.log("analyse"),
     localrule: True
@@ -48,14 +53,17 @@ rule analyse:
 
 
 rule describe:
-    """Baseline characteristics, missing data and follow-up, by arm and in the external cohort."""
+    """Baseline characteristics, missing data and follow-up, by arm and in the external cohort; every estimate in one file."""
     input:
         outcomes=layout.outcomes,
         baseline=layout.baseline,
         scores=layout.scores,
         external=study.external(layout.external),
+        results=layout.analysis,
+        measures=layout.data(MEASURES_FILE),
     output:
         description=layout.description,
+        estimates=layout.table("estimates"),
     log:
         layout.log("describe"),
     localrule: True

@@ -11,7 +11,20 @@ from proglock.files import read_csv, read_json
 # Of the difference from a stored number, over the larger of 1 and its size.
 TOLERANCE = 1e-8
 # Identifiers and labels may look like numbers, and must be equal as text.
-_TEXT_COLUMNS = ("id", "analysis", "population", "treatment", "control", "arm", "endpoint", "cut", "note")
+_TEXT_COLUMNS = (
+    "id",
+    "analysis",
+    "population",
+    "treatment",
+    "control",
+    "arm",
+    "endpoint",
+    "cut",
+    "note",
+    "reason",
+    "term",
+    "variable",
+)
 _DOCUMENT_PARTS = ("/figures.json", "/contents.json")
 
 

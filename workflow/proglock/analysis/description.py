@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from proglock.arrays import Floats
+from proglock.inference.curve_summaries import quantile
 from proglock.inference.survival import kaplan_meier, median_follow_up
 from proglock.study.columns import ARM, EVENT, SCORE, TIME
 from proglock.study.plan import Plan
@@ -30,10 +31,13 @@ def describe_cohorts(
 
 def _group(plan: Plan, frame: pd.DataFrame) -> Summary:
     time, event = frame[TIME].to_numpy(), frame[EVENT].to_numpy()
+    curve = kaplan_meier(time, event)
     return {
         "n": len(frame),
         "events": int(event.sum()),
-        "median_time": kaplan_meier(time, event).median,
+        # They differ only where the curve ends at exactly one half. Documents give `median`, as survival.csv does.
+        "median": quantile(curve, 0.5, plan.confidence).estimate if len(frame) else np.nan,
+        "median_time": curve.median,
         "median_follow_up": median_follow_up(time, event),
         "variables": {name: _summary(frame[name]) for name in (*plan.covariates, SCORE) if name in frame},
     }

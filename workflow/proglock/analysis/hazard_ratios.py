@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from proglock.analysis.results import Result, Results
+from proglock.analysis.samples import sample_of, treated_arms, trial_frame
 from proglock.arrays import Floats
 from proglock.errors import counted
-from proglock.inference.frames import hazard_ratio, rerandomization_test
-from proglock.inference.small_samples import FACTOR_THAT_WARNS, variance_factor
+from proglock.inference.comparison import Comparison
+from proglock.inference.frames import fit_comparison, rerandomization_test
+from proglock.inference.influence import influential_subjects
+from proglock.inference.results import Fit, exponential, ratio_interval
+from proglock.inference.small_samples import factor_if_too_small
 from proglock.inference.survival import censor_at, martingale_residuals, pooled_correlation
 from proglock.seeds import derive_seed
 from proglock.study.analyses import Analysis
@@ -29,15 +32,14 @@ def analyse_trial(
     progress: Callable[[str], None] = lambda _: None,
 ) -> Results:
     """Adjustment uses completed covariates; subgroups use observed ones, so an imputed value puts nobody in a level."""
-    if not (outcomes[ID].equals(observed[ID]) and outcomes[ID].equals(completed[ID])):
+    if not outcomes[ID].equals(observed[ID]):
         raise ValueError("outcomes and covariates do not list the same subjects in the same order")
-    trial = pd.concat([outcomes, completed[list(plan.covariates)]], axis=1).assign(**{SCORE: scores})
-    treatments = [arm for arm in outcomes[ARM].cat.categories if arm != plan.control]
+    trial = trial_frame(plan, outcomes, completed, scores)
     results: list[Result] = []
     for analysis in plan.analyses:
         progress(analysis.name)
         for subgroup, level, members in _populations(plan, observed):
-            for treatment in treatments:
+            for treatment in treated_arms(plan, trial):
                 subjects = trial[members & trial[ARM].isin([treatment, plan.control])]
                 blank = _counts(plan, analysis, subjects, treatment, subgroup, level)
                 results += _compare(plan, analysis, subjects, blank, higher_is_worse)
@@ -57,7 +59,8 @@ def _counts(
     treated = (subjects[ARM] == treatment).to_numpy()
     _, event = censor_at(subjects[TIME].to_numpy(), subjects[EVENT].to_numpy(), analysis.horizon)
     counts = (int(flags.sum()) for flags in (treated, ~treated, event & treated, event & ~treated))
-    return Result(analysis.name, subgroup, level, treatment, plan.control, "unadjusted", *counts)  # type: ignore[arg-type]
+    blank = Result(analysis.name, subgroup, level, treatment, plan.control, "unadjusted", *counts)  # type: ignore[arg-type]
+    return replace(blank, ties=analysis.ties, margin=analysis.margin)
 
 
 def _compare(
@@ -66,41 +69,35 @@ def _compare(
     if not (blank.n_treatment and blank.n_control):
         empty = replace(blank, notes=[f"Not estimable: {'an arm' if blank.n else 'this population'} has no subjects."])
         return empty, replace(empty, method="adjusted")
-    unadjusted = _fit(plan, analysis, subjects, blank, ())
-    adjusted = _fit(plan, analysis, subjects, replace(blank, method="adjusted"), analysis.adjust)
+    unadjusted = _fit(plan, replace(analysis, adjust=()), subjects, blank)
+    adjusted = _fit(plan, analysis, subjects, replace(blank, method="adjusted"))
     rho = _observed_rho(analysis, subjects) if SCORE in analysis.adjust else np.nan
     reduction = 1 - (adjusted.se / unadjusted.se) ** 2
     return unadjusted, replace(adjusted, variance_reduction=reduction, rho=rho if higher_is_worse else -rho)
 
 
-def _fit(plan: Plan, analysis: Analysis, subjects: pd.DataFrame, blank: Result, adjust: tuple[str, ...]) -> Result:
-    arguments: dict[str, Any] = {
-        "time": TIME,
-        "event": EVENT,
-        "arm": ARM,
-        "control": blank.control,
-        "treatment": blank.treatment,
-        "covariates": list(adjust),
-        "strata": list(analysis.strata),
-        "horizon": analysis.horizon,
-        "variance": analysis.variance,
-    }
-    fit = hazard_ratio(subjects, **arguments, ties=analysis.ties, margin=analysis.margin)
+def _fit(plan: Plan, analysis: Analysis, subjects: pd.DataFrame, blank: Result) -> Result:
+    data = sample_of(plan, analysis, subjects, blank.treatment)
+    fit = fit_comparison(data, analysis.variance, analysis.ties, analysis.margin)
     low, high = fit.interval(plan.confidence)
     numbers = {name: getattr(fit, name) for name in ("log_hr", "se", "hr", "z", "p_one_sided", "p_two_sided")}
     result = replace(blank, ci_low=low, ci_high=high, notes=list(fit.notes), **numbers)
-    factor = variance_factor(blank.n_treatment, blank.n_control, fit.columns)
-    # The whole trial's size has a warning of its own.
-    if blank.subgroup and analysis.variance == "asymptotic" and np.isfinite(fit.se) and not factor <= FACTOR_THAT_WARNS:
-        result.notes.append(
-            f"Few subjects for {counted(fit.columns, 'covariate column')}: the asymptotic SE is too small, "
-            "so the interval, the p-values and the variance reduction are optimistic."
-        )
+    if result.method == "adjusted" and np.isfinite(fit.se):
+        result = _with_small_sample_caution(plan, analysis, fit, result)
+        result = _with_influence(analysis, subjects, data, _with_other_ties(analysis, data, result))
     if not analysis.rerandomization:
         return result
     test = rerandomization_test(
         subjects,
-        **arguments,
+        time=TIME,
+        event=EVENT,
+        arm=ARM,
+        control=blank.control,
+        treatment=blank.treatment,
+        covariates=list(analysis.adjust),
+        strata=list(analysis.strata),
+        horizon=analysis.horizon,
+        variance=analysis.variance,
         draws=analysis.rerandomization,
         seed=derive_seed(plan.seed, "rerandomization", analysis.name, blank.population, blank.treatment),
         permute_within=plan.randomization.strata,
@@ -111,6 +108,41 @@ def _fit(plan: Plan, analysis: Analysis, subjects: pd.DataFrame, blank: Result, 
         p_rerandomization_one_sided=test.p_one_sided,
         p_rerandomization_two_sided=test.p_two_sided,
         notes=[*result.notes, test.note] if test.note else result.notes,
+    )
+
+
+def _with_small_sample_caution(plan: Plan, analysis: Analysis, fit: Fit, result: Result) -> Result:
+    factor = factor_if_too_small(result.n_treatment, result.n_control, fit.columns, analysis.variance)
+    if factor is None:
+        return result
+    se = fit.se * factor**0.5
+    low, high = ratio_interval(fit.log_hr, se, plan.confidence)
+    note = (
+        f"Few subjects for {counted(fit.columns, 'covariate column')}: the asymptotic SE is too small, "
+        "so the interval, the p-values and the variance reduction are optimistic."
+    )
+    # The whole trial's size has a warning of its own.
+    notes = [*result.notes, note] if result.subgroup else result.notes
+    return replace(
+        result, few_subjects=True, se_corrected=se, ci_low_corrected=low, ci_high_corrected=high, notes=notes
+    )
+
+
+def _with_other_ties(analysis: Analysis, data: Comparison, result: Result) -> Result:
+    if len(np.unique(data.time[data.event])) == result.events:
+        return result
+    other = fit_comparison(data, analysis.variance, "breslow" if analysis.ties == "efron" else "efron")
+    return replace(result, other_ties_log_hr=other.log_hr, other_ties_se=other.se)
+
+
+def _with_influence(analysis: Analysis, subjects: pd.DataFrame, data: Comparison, result: Result) -> Result:
+    if not (found := influential_subjects(data, analysis.variance, analysis.ties)):
+        return result
+    return replace(
+        result,
+        influential=subjects[ID].iloc[found.rows].tolist(),
+        hr_without_influential=exponential(found.log_hr),
+        reduction_without_influential=found.variance_reduction,
     )
 
 

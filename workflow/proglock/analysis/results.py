@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 OVERALL = "Overall"
 HR_COLUMNS = (
@@ -27,10 +27,24 @@ HR_COLUMNS = (
     "p_rerandomization_one_sided",
     "p_rerandomization_two_sided",
     "note",
+    "ties",
+    "margin",
+    "ci_low_corrected",
+    "ci_high_corrected",
+    "influential_subjects",
 )
 
 
 Method = Literal["unadjusted", "adjusted"]
+
+
+_Row = TypeVar("_Row")
+
+
+def from_stored(kind: type[_Row], stored: dict[str, Any]) -> _Row:
+    """JSON stores NaN as null, and NaN is the default of every field that can hold it."""
+    numbers = {item.name for item in fields(kind) if item.type is float}  # type: ignore[arg-type]
+    return kind(**{key: value for key, value in stored.items() if value is not None or key not in numbers})
 
 
 class ResultKey(NamedTuple):
@@ -68,11 +82,42 @@ class Result:
     p_rerandomization_one_sided: float = math.nan
     p_rerandomization_two_sided: float = math.nan
     notes: list[str] = field(default_factory=list)
+    ties: str = "breslow"
+    margin: float | None = None  # With one, z and the p-values test HR = margin.
+    # Where the small-sample caution applies:
+    few_subjects: bool = False
+    se_corrected: float = math.nan
+    ci_low_corrected: float = math.nan
+    ci_high_corrected: float = math.nan
+    # The adjusted fit with the handling of ties that the plan did not choose, where events are tied:
+    other_ties_log_hr: float = math.nan
+    other_ties_se: float = math.nan
+    # Subjects whose outlying covariates decide what adjustment does, and the adjusted fit without them:
+    influential: list[str] = field(default_factory=list)
+    hr_without_influential: float = math.nan
+    reduction_without_influential: float = math.nan
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Result":
-        numbers = {item.name for item in fields(cls) if item.type is float}
-        return cls(**{key: value for key, value in stored.items() if value is not None or key not in numbers})
+        return from_stored(cls, stored)
+
+    @property
+    def influential_subjects(self) -> int:
+        return len(self.influential)
+
+    @property
+    def cautious_se(self) -> float:
+        return self.se_corrected if self.few_subjects else self.se
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether the adjusted standard error may be too small."""
+        return self.few_subjects or bool(self.influential)
+
+    @property
+    def gain(self) -> float:
+        """The variance reduction that a document may claim: NaN where it may be an artefact."""
+        return math.nan if self.doubtful else self.variance_reduction
 
     @property
     def key(self) -> ResultKey:

@@ -56,6 +56,11 @@ class PartialLikelihood:
         own = self.moment[self.event]
         return self._running(leaving, backwards=True)[..., own] - self._gone * failing[..., own]
 
+    def share_of_failing(self, values: Floats) -> Floats:
+        """[event]: the mean of `values[subject]` over those who fail at that time."""
+        own = self.moment[self.event]
+        return np.asarray(np.bincount(own, values[self.event])[own] / np.bincount(own)[own])
+
     def log(self, predictor: Floats) -> float:
         shifted = predictor - predictor.max()
         with np.errstate(divide="ignore"):
@@ -67,7 +72,9 @@ class PartialLikelihood:
         risk = np.exp(predictor - predictor.max())
         total = self.at_risk(risk)
         means, hazard, own = self.at_risk(x * risk) / total, weights / total, self.moment[self.event]
-        whole, spared = (np.asarray(np.bincount(own, part, len(self._starts)), np.float64) for part in (hazard, hazard * self._gone))
+        whole, spared = (
+            np.asarray(np.bincount(own, part, len(self._starts)), np.float64) for part in (hazard, hazard * self._gone)
+        )
         exposure = risk * (self._running(whole)[self.moment] - self.event * spared[self.moment])
         information = np.einsum("ai,bi->ab", x * exposure, x) - np.einsum("ae,be->ab", means * weights, means)
         return np.sum(weights * (x[:, self.event] - means), axis=1), information

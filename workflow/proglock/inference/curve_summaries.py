@@ -38,7 +38,7 @@ def quantile(curve: Curve, share: float, level: float) -> Reading:
 
 def rests_to_the_end(curve: Curve, share: float) -> bool:
     """Whether the curve ends exactly at the quantile's level. R then gives a midpoint, and SAS nothing."""
-    return bool(len(curve.time)) and abs(1 - curve.survival[-1] - share) < _LEVEL_TOLERANCE
+    return bool(len(curve.time)) and bool(abs(1 - curve.survival[-1] - share) < _LEVEL_TOLERANCE)
 
 
 def is_followed_to(curve: Curve, at: float) -> bool:

@@ -28,6 +28,12 @@ def variance_factor(n1: float, n0: float, k: int) -> float:
     return (1 + k * ((n0 / n) ** 2 / (n1 - k - 2) + (n1 / n) ** 2 / (n0 - k - 2))) * n / freedom
 
 
+def factor_if_too_small(n1: int, n0: int, k: int, variance: str) -> float | None:
+    """f where the small-sample caution applies to this variance, else None. It is NaN where even f cannot be had."""
+    factor = variance_factor(n1, n0, k)
+    return None if variance == "corrected" or factor <= FACTOR_THAT_WARNS else factor
+
+
 def many_columns_warning(n: int, allocation: float, k: int) -> str | None:
     """A warning if the asymptotic variance is too small by more than a factor of 1.10, else None.
 

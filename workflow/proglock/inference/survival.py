@@ -105,6 +105,12 @@ def median_follow_up(time: Floats, event: Flags) -> float | None:
     return kaplan_meier(time, np.logical_not(event)).median
 
 
+def tied_share(time: Floats, event: Flags) -> float:
+    """The mean over events of (d − 1)/(Y − 1): the share of the others at risk who fail at the same time."""
+    _, at_risk, events = life_table(time, event)
+    return float(np.sum(events * (events - 1) / np.maximum(at_risk - 1, 1)) / max(events.sum(), 1))
+
+
 def martingale_residuals(time: Floats, event: Flags, strata: Integers | None = None) -> Floats:
     """M = Δ − Λ(T), with Λ the Nelson-Aalen estimate from the subjects of the same stratum."""
     time, event = merge_near_ties(time), np.asarray(event, dtype=np.bool_)

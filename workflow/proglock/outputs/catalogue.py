@@ -6,6 +6,9 @@ from proglock.outputs.displays import FigureOutput, Output, TableOutput
 from proglock.outputs.report import (
     data_tables,
     descriptive_tables,
+    diagnostic_tables,
+    efficacy_tables,
+    estimand_tables,
     figures,
     record_tables,
     result_tables,
@@ -22,13 +25,17 @@ SECTIONS = {
     "dictionary": "Data dictionary",
     "record": "Traceability",
     "readings": "Warnings and readings",
+    "diagnostics": "Appendix: diagnostics",
 }
 _TRIAL, _BOTH = ("ADSL", "ADTTE"), ("ADSL", "ADTTE", "ADEXT")
 
 CATALOGUE: list[Output] = [
+    TableOutput("estimand", "methods", estimand_tables.estimand_tables, ruled=True),
+    TableOutput("efficacy", "results", efficacy_tables.efficacy_table, _TRIAL),
+    FigureOutput("kaplan-meier", "results", figures.arms_figure, _TRIAL),
     TableOutput("hazard-ratio", "results", result_tables.hazard_ratio_tables, _TRIAL),
     FigureOutput("forest", "results", figures.forest_figure, _TRIAL),
-    FigureOutput("kaplan-meier", "results", figures.arms_figure, _TRIAL),
+    TableOutput("differences", "results", efficacy_tables.differences_table, _TRIAL),
     TableOutput("flow", "subjects", data_tables.flow_table, _BOTH),
     TableOutput("follow-up", "subjects", descriptive_tables.follow_up_table, _BOTH),
     TableOutput("baseline", "subjects", descriptive_tables.baseline_table, ("ADSL",), by_endpoint=False),
@@ -42,4 +49,8 @@ CATALOGUE: list[Output] = [
     TableOutput("record", "record", record_tables.record_tables, submitted=False, by_endpoint=False),
     FigureOutput("workflow", "record", workflow_graph.workflow_figure, submitted=False, by_endpoint=False),
     TableOutput("software", "record", record_tables.software_table, submitted=False, by_endpoint=False),
+    TableOutput("proportional-hazards", "diagnostics", diagnostic_tables.proportional_hazards_table, _TRIAL),
+    FigureOutput("hazards", "diagnostics", figures.hazards_figure, _TRIAL),
+    TableOutput("cox", "diagnostics", diagnostic_tables.cox_table, _TRIAL),
+    TableOutput("tipping-point", "diagnostics", diagnostic_tables.tipping_tables, _TRIAL),
 ]

@@ -5,10 +5,11 @@ from proglock.analysis.results import OVERALL, Result
 from proglock.formatting import series
 from proglock.outputs.source_wording import follow_up, imputation, selection
 from proglock.score.registry import LEARNERS
-from proglock.study.analyses import Analysis
+from proglock.study.analyses import Analysis, IntercurrentEvent
 from proglock.study.columns import SCORE
 from proglock.study.plan import Plan
 
+_ROLES = ("Primary analysis", "Further analysis")
 _SCHEMES = {
     "simple": "Taken as simple, since the plan declares no other scheme",
     "permuted_blocks": "Permuted blocks",
@@ -28,28 +29,115 @@ def population(plan: Plan, result: Result) -> str:
     return f"{label(plan, result.subgroup)}: {result.level}" if result.subgroup else OVERALL
 
 
-def estimate(result: Result) -> str:
-    if not formatting.is_number(result.hr):
+def with_interval(ratio: float, low: float, high: float) -> str:
+    if not formatting.is_number(ratio):
         return "Not estimable"
-    return f"{formatting.fixed(result.hr)} ({formatting.fixed(result.ci_low)}, {formatting.fixed(result.ci_high)})"
+    return f"{formatting.fixed(ratio)} ({formatting.fixed(low)}, {formatting.fixed(high)})"
+
+
+def estimate(result: Result) -> str:
+    return with_interval(result.hr, result.ci_low, result.ci_high)
+
+
+def gain(result: Result) -> str:
+    """The variance reduction, as far as a document may claim it."""
+    return "none claimed" if result.doubtful else formatting.percent(result.gain)
 
 
 def adjustment(analysis: Analysis) -> str:
     return series(["the prognostic score" if name == SCORE else name for name in analysis.adjust]) or "nothing"
 
 
+def adjustment_in_words(analysis: Analysis) -> str:
+    strata = f", and for the joint levels of {series(analysis.strata)}" if analysis.strata else ""
+    corrected = ", with the small-sample correction" * (analysis.variance == "corrected")
+    return f"Adjusted for {adjustment(analysis)}{strata}{corrected}"
+
+
 def analysis_in_words(plan: Plan, analysis: Analysis) -> str:
+    """All that decides the analysis's hazard ratio and its test."""
     parts = [
         f"Adjusted for {adjustment(analysis)}",
         f"stratified by {series(analysis.strata)}" if analysis.strata else "not stratified",
-        f"follow-up censored at {formatting.plain(analysis.horizon, 12)} {plan.unit}"
-        if analysis.horizon
-        else "all follow-up",
+        f"follow-up censored at {_times(plan, analysis.horizon)}" if analysis.horizon else "all follow-up",
         "variance with the small-sample correction" if analysis.variance == "corrected" else "asymptotic variance",
+        f"{analysis.ties.capitalize()} ties",
     ]
+    if analysis.margin:
+        parts.append(f"p-values test non-inferiority at a margin of {formatting.plain(analysis.margin, 12)}")
     if analysis.rerandomization:
         parts.append(f"re-randomization test with {analysis.rerandomization:,} draws")
     return "; ".join(parts) + "."
+
+
+def method(plan: Plan, analysis: Analysis) -> str:
+    test = "Wald test of non-inferiority" if analysis.margin else "Log-rank test"
+    return f"{test} and unconditional hazard ratio. {analysis_in_words(plan, analysis)}"
+
+
+def name_of_test(analysis: Analysis) -> str:
+    return "adjusted non-inferiority test" if analysis.margin else "adjusted log-rank test"
+
+
+def tests(plan: Plan, analysis: Analysis) -> str:
+    """Where the p-values of an analysis come from, and what they are not."""
+    source, bound = "the unadjusted or adjusted log-rank statistic", "1"
+    if analysis.margin:
+        bound = formatting.plain(analysis.margin, 12)
+        source = f"the non-inferiority statistic z = (log HR − log {bound})/SE, and do not test HR = 1"
+    return f"p-values are from {source}; the one-sided alternative is HR < {bound}. {multiplicity(plan)}"
+
+
+def multiplicity(plan: Plan) -> str:
+    if plan.hypotheses:
+        return (
+            "These p-values and intervals are not controlled for multiplicity or for interim looks; the table of "
+            "decisions has the verdict."
+        )
+    return "No p-value is adjusted for multiplicity."
+
+
+def summary_measures(plan: Plan, analysis: Analysis) -> str:
+    within = f" within the levels of {series(analysis.strata)}" if analysis.strata else ""
+    until = f", up to {_times(plan, analysis.horizon)}" if analysis.horizon else ""
+    return f"The unconditional hazard ratio{within}{until}. {_differences(plan, analysis)}".strip()
+
+
+def strategy(event: IntercurrentEvent) -> str:
+    return event.strategy.replace("_", " ")
+
+
+def tipping_point(plan: Plan, analysis: Analysis) -> str:
+    if not (planned := analysis.tipping_point):
+        return ""
+    before = f" before {_times(plan, planned.before)}" if planned.before else ""
+    reasons = f" with the reason {series([f'“{reason}”' for reason in planned.reasons], 'or')}" if planned.reasons else ""
+    return (
+        f"A tipping-point analysis raises the hazard of the treated arm's subjects who were censored{before}{reasons}, "
+        f"with {planned.imputations:,} imputations."
+    )
+
+
+def _differences(plan: Plan, analysis: Analysis) -> str:
+    rates = [f"the event-free rate at {_times(plan, *analysis.landmarks)}"] if analysis.landmarks else []
+    mean = [f"the restricted mean up to {_times(plan, analysis.restricted_mean)}"] if analysis.restricted_mean else []
+    return f"Also the difference in {', and in '.join(rates + mean)}." if rates or mean else ""
+
+
+def _whole_analysis(plan: Plan, analysis: Analysis) -> str:
+    events = analysis.estimand.intercurrent_events if analysis.estimand else ()
+    strategies = "; ".join(f"{event.event} ({strategy(event)} strategy)" for event in events)
+    sentences = (
+        f"“{analysis.name}”. {analysis_in_words(plan, analysis)}",
+        _differences(plan, analysis),
+        tipping_point(plan, analysis),
+        f"Intercurrent events: {strategies}." if events else "",
+    )
+    return " ".join(filter(None, sentences))
+
+
+def _times(plan: Plan, *times: float) -> str:
+    return f"{series([formatting.plain(time, 12) for time in times])} {plan.unit}"
 
 
 def score(plan: Plan) -> str:
@@ -87,14 +175,22 @@ def plan_in_words(plan: Plan) -> list[tuple[str, str]]:
         ("Missing values", imputation(plan)),
         *(
             (
-                f"{'Primary' if analysis is plan.primary else 'Further'} analysis",
-                f"“{analysis.name}”. {analysis_in_words(plan, analysis)}",
+                _ROLES[analysis is not plan.primary],
+                _whole_analysis(plan, analysis),
             )
             for analysis in plan.analyses
         ),
         (
             "Subgroups",
-            f"Each analysis is repeated in each level of {series(plan.subgroups)}." if plan.subgroups else "None.",
+            f"Each hazard ratio is also estimated in each level of {series(plan.subgroups)}."
+            if plan.subgroups
+            else "None.",
         ),
         ("Seed", str(plan.seed)),
     ]
+
+
+def facts_that_differ(plan: Plan, primary: Plan) -> list[tuple[str, str]]:
+    """Of another endpoint. If its analyses differ at all, every one of them is listed."""
+    said, own = plan_in_words(primary), plan.analyses != primary.analyses
+    return [fact for fact in plan_in_words(plan) if fact not in said or (own and fact[0] in _ROLES)]

@@ -17,7 +17,7 @@ def follow_up_table(findings: Findings) -> Table:
     rows = [
         Row(("Events", *(share(g["events"], g["n"]) for g in groups))),
         Row(("Censored", *(share(g["n"] - g["events"], g["n"]) for g in groups))),
-        Row((f"Median time to event ({unit})", *(_median(g["median_time"]) for g in groups))),
+        Row((f"Median time to event ({unit})", *(_median(g["median"]) for g in groups))),
         Row((f"Median follow-up ({unit})", *(_median(g["median_follow_up"]) for g in groups))),
     ]
     notes = [

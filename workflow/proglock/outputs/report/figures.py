@@ -3,13 +3,15 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from proglock import formatting
 from proglock.analysis.results import Pair
 from proglock.arrays import Flags, Floats
-from proglock.inference.survival import kaplan_meier
+from proglock.inference.curve_summaries import band
+from proglock.inference.survival import censor_at, just_after, kaplan_meier
 from proglock.outputs import wording
 from proglock.outputs.findings import Findings
 from proglock.outputs.render.canvas import COLOURS, DASHES, GREY, canvas, shorten, to_svg
@@ -24,13 +26,58 @@ Groups = dict[str, Flags]
 
 def arms_figure(findings: Findings) -> Drawing:
     plan, subjects = findings.plan, findings.subjects
-    arms = sorted(subjects[ARM].cat.categories, key=lambda arm: arm == plan.control)
-    svg = _survival_figure(plan, subjects, {arm: (subjects[ARM] == arm).to_numpy() for arm in arms}, plan.control)
+    bands = any(analysis.confidence_bands for analysis in plan.analyses)
+    svg = _survival_figure(plan, subjects, _by_arm(findings), plan.control, bands)
+    shading = f"Shading marks pointwise {wording.level(plan)} log-log confidence limits. " * bands
     note = (
         f"Unadjusted; all follow-up. The reference arm is {plan.control}. In arms of up to {CENSOR_MARKS_UP_TO:,} "
-        f"subjects, ticks mark censoring. {findings.source('draw_figures')}"
+        f"subjects, ticks mark censoring. {shading}{findings.source('draw_figures')}"
     )
     return Drawing(svg, "Kaplan-Meier curves by arm", note)
+
+
+def hazards_figure(findings: Findings) -> Drawing:
+    plan, subjects = findings.plan, findings.subjects
+    time, event = censor_at(subjects[TIME].to_numpy(), subjects[EVENT].to_numpy(), plan.primary.horizon)
+    groups = _by_arm(findings)
+    with canvas(2.9 + 0.16 * (len(groups) > 3) * len(groups)) as figure:
+        axes, lines = figure.subplots(), []
+        for i, (name, members) in enumerate(groups.items()):
+            curve = kaplan_meier(time[members], event[members])
+            drawn = (curve.time > 0) & (curve.survival > 0) & (curve.survival < 1)
+            colour, dashes = _line_style(i, name == plan.control)
+            heights = np.log(-np.log(curve.survival[drawn]))
+            lines += axes.step(curve.time[drawn], heights, where="post", color=colour, linestyle=dashes, linewidth=1.2)
+        if any(len(np.asarray(line.get_xdata())) for line in lines):
+            axes.set_xscale("log")
+            low, high = axes.get_xlim()
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+        axes.xaxis.set_major_formatter(lambda tick, _: formatting.plain(tick))
+        axes.minorticks_off()
+        axes.set(xlabel=f"Time ({shorten(plan.unit, 40)}, log scale)", ylabel="log(−log S)")
+        _legend(figure, lines, [shorten(name, 60) for name in groups])
+        svg = to_svg(figure)
+    note = (
+        "S is the Kaplan-Meier estimate, without strata and with the primary analysis's follow-up. Under proportional "
+        f"hazards the curves keep one vertical distance, the log hazard ratio. {findings.source('draw_figures')}"
+    )
+    return Drawing(svg, "Log cumulative hazard by arm", note)
+
+
+def _by_arm(findings: Findings) -> Groups:
+    """With the control last."""
+    arms = findings.subjects[ARM]
+    ordered = sorted(arms.cat.categories, key=lambda arm: arm == findings.plan.control)
+    return {arm: (arms == arm).to_numpy() for arm in ordered}
+
+
+def _line_style(number: int, is_reference: bool) -> tuple[str, str]:
+    return (GREY, "dashed") if is_reference else (COLOURS[number % 6], DASHES[number % 3])
+
+
+def _legend(figure: Figure, lines: list[Line2D], labels: list[str]) -> None:
+    columns = 1 if len(labels) > 3 or sum(map(len, labels)) > 90 else 3
+    figure.legend(lines, labels, loc="outside upper center", ncols=columns)
 
 
 def score_figure(findings: Findings) -> Drawing:
@@ -46,7 +93,9 @@ def score_figure(findings: Findings) -> Drawing:
     return Drawing(svg, "Kaplan-Meier curves by third of the prognostic score", note)
 
 
-def _survival_figure(plan: Plan, outcomes: pd.DataFrame, groups: Groups, reference: str | None) -> str:
+def _survival_figure(
+    plan: Plan, outcomes: pd.DataFrame, groups: Groups, reference: str | None, bands: bool = False
+) -> str:
     time, event = outcomes[TIME].to_numpy(), outcomes[EVENT].to_numpy()
     end = time.max() or 1.0
     ticks = [tick for tick in MaxNLocator(7, steps=[1, 2, 2.5, 5, 6, 10]).tick_values(0, end) if 0 <= tick <= end]
@@ -55,13 +104,17 @@ def _survival_figure(plan: Plan, outcomes: pd.DataFrame, groups: Groups, referen
         curves, at_risk = figure.subplots(2, height_ratios=[2.2, table_height])
         lines = []
         for i, (name, members) in enumerate(groups.items()):
-            colour, dashes = (GREY, "dashed") if name == reference else (COLOURS[i % 6], DASHES[i % 3])
+            colour, dashes = _line_style(i, name == reference)
+            if bands:
+                curve = kaplan_meier(time[members], event[members])
+                edges = band(curve, plan.confidence)
+                curves.fill_between(curve.time, *edges, step="post", color=colour, alpha=0.15, linewidth=0)
             lines.append(_draw_curve(curves, time[members], event[members], colour, dashes))
             for tick in ticks:
-                at_risk.text(tick, i, f"{(time[members] >= tick).sum():,}", ha="center", va="center", color=colour)
-        labels = [f"{shorten(name, 60)} (N = {members.sum():,})" for name, members in groups.items()]
-        columns = 1 if len(groups) > 3 or sum(map(len, labels)) > 90 else 3
-        figure.legend(lines, labels, loc="outside upper center", ncols=columns)
+                at_risk.text(
+                    tick, i, f"{(just_after(time[members]) >= tick).sum():,}", ha="center", va="center", color=colour
+                )
+        _legend(figure, lines, [f"{shorten(name, 60)} (N = {members.sum():,})" for name, members in groups.items()])
         limits = (-0.04 * end, 1.03 * end)
         curves.set(
             xlim=limits, ylim=(0, 1.02), xlabel=f"Time ({shorten(plan.unit, 40)})", ylabel="Probability of no event"
@@ -92,9 +145,12 @@ def forest_figure(findings: Findings) -> Drawing:
     starts = range(0, len(pairs), size)
     pages = [_forest(plan, pairs[start : start + size]) for start in starts] if len(starts) > 1 else []
     analyses = " ".join(f"“{a.name}”: {wording.analysis_in_words(plan, a)}" for a in plan.analyses)
+    doubtful = any(pair.adjusted.doubtful for pair in pairs)
+    doubt = "* May be too narrow: see the table of hazard ratios. " * doubtful
+    doubt += "Intervals are not controlled for multiplicity or for interim looks. " * bool(plan.hypotheses)
     note = (
-        f"A hazard ratio below 1 favours the treated arm over {plan.control}. Breslow ties; Wald intervals. An "
-        f"interval that reaches the edge is cut there. {analyses} {findings.source('draw_figures')}"
+        f"A hazard ratio below 1 favours the treated arm over {plan.control}. Wald intervals. An "
+        f"interval that reaches the edge is cut there. {doubt}{analyses} {findings.source('draw_figures')}"
     )
     return Drawing(_forest(plan, pairs), "Unadjusted and adjusted hazard ratios", note, pages)
 
@@ -121,7 +177,8 @@ def _forest(plan: Plan, comparisons: list[Pair]) -> str:
                     np.clip([result.ci_low, result.ci_high], low / 2, high * 2), [y, y], color=colour, linewidth=1.2
                 )
                 plot.plot(result.hr, y, marker, color=colour, markersize=4, markerfacecolor=_fill(marker, colour))
-                values.text(0, y, wording.estimate(result), va="center", color=colour, in_layout=False)
+                text = wording.estimate(result) + "*" * result.doubtful
+                values.text(0, y, text, va="center", color=colour, in_layout=False)
         plot.set(xscale="log", xlim=(low, high), ylim=(tops[-1], 0), yticks=[])
         plot.set_xlabel(f"Hazard ratio and {wording.level(plan)} CI (log scale)")
         marks = (0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20) if high / low > 8 else (0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 3, 4)

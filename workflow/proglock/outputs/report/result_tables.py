@@ -1,13 +1,49 @@
 """The hazard-ratio tables, laid out like the real-data table of Zhou, Liu, Mo and Xia, with intervals added."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import groupby
 
+from proglock.analysis.measures import MEASURES_FILE, Measures
 from proglock.analysis.results import Pair, Result
 from proglock.formatting import fixed, is_number, p_value, percent
 from proglock.outputs import dictionary, wording
 from proglock.outputs.findings import Findings
+from proglock.outputs.report import result_cautions
 from proglock.outputs.table import Estimate, Purpose, Row, Table
 from proglock.study.analyses import Analysis
+from proglock.study.plan import Plan
+
+_INTERACTION = "Interaction: Wald test that the levels have one HR, with the corrected SE where subjects are few. "
+
+
+class Footnotes:
+    """Numbers each different note of a table once."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[str, int] = {}
+
+    def mark(self, *notes: str | None) -> str:
+        return "".join(f" [{self._numbers.setdefault(note, len(self._numbers) + 1)}]" for note in notes if note)
+
+    def __iter__(self) -> Iterator[str]:
+        return (f"[{number}] {note}" for note, number in self._numbers.items())
+
+
+def measures_of(findings: Findings) -> Measures:
+    return Measures.from_json(findings.read(findings.layout.data(MEASURES_FILE)))
+
+
+def result_marks(plan: Plan, result: Result, footnotes: Footnotes, corrected: bool = False) -> str:
+    """With `corrected`, for a table that has no room beside the row, the corrected interval is a note too."""
+    interval = result_cautions.corrected_interval(plan, result) if corrected else None
+    return footnotes.mark(
+        *result.notes,
+        result_cautions.influence(result),
+        None if result.subgroup else result_cautions.ties(plan, result),
+        result_cautions.disagreement(plan, result),
+        interval and f"{interval}.",
+    )
 
 
 def hazard_ratio_tables(findings: Findings) -> list[Table]:
@@ -20,16 +56,26 @@ def hazard_ratio_tables(findings: Findings) -> list[Table]:
 
 
 def hazard_ratio_table(findings: Findings, analysis: Analysis, populations: list[Pair]) -> Table:
-    plan, overall = findings.plan, populations[0][0]
-    footnotes: dict[str, int] = {}
+    plan, overall, footnotes = findings.plan, populations[0][0], Footnotes()
+    interactions = [
+        row
+        for row in measures_of(findings).diagnostics
+        if (row.test, row.analysis, row.treatment) == ("interaction", analysis.name, overall.treatment)
+    ]
     rows = []
-    for unadjusted, adjusted in populations:
-        name = f"{findings.label(unadjusted.subgroup)}: {unadjusted.level}" if unadjusted.subgroup else "Overall"
-        rows.append(Row((name,), "heading"))
-        for result in (unadjusted, adjusted):
-            marks = "".join(f" [{footnotes.setdefault(note, len(footnotes) + 1)}]" for note in result.notes)
-            rows.append(Row((result.method.capitalize() + marks, *_cells(result)), "detail"))
-        rows += [Row((remark,), "remark") for remark in _remarks(unadjusted, adjusted)]
+    for subgroup, levels in groupby(populations, lambda pair: pair.adjusted.subgroup):
+        for pair in levels:
+            name = f"{findings.label(subgroup)}: {pair.adjusted.level}" if subgroup else "Overall"
+            rows.append(Row((name,), "heading"))
+            for result in pair:
+                marks = result_marks(plan, result, footnotes)
+                rows.append(Row((result.method.capitalize() + marks, *_cells(result)), "detail"))
+            rows += [Row((remark,), "remark") for remark in _remarks(plan, *pair)]
+        if tests := [row for row in interactions if row.variable == subgroup]:
+            found = "; ".join(f"{row.method} {p_value(row.p)}{footnotes.mark(row.note)}" for row in tests)
+            rows.append(
+                Row((f"Interaction of treatment with {findings.label(tests[0].variable)}, p: {found}",), "remark")
+            )
     return Table(
         title=f"Hazard ratio of {overall.treatment} against {overall.control}: analysis “{analysis.name}”",
         context=(
@@ -50,25 +96,24 @@ def hazard_ratio_table(findings: Findings, analysis: Analysis, populations: list
         rows=rows,
         notes=[
             f"{wording.analysis_in_words(plan, analysis)} The unadjusted rows have the same strata and follow-up.",
-            f"Unconditional hazard ratio (HR); below 1 favours {overall.treatment}. Breslow ties. Wald intervals with "
-            "the exact normal quantile. p-values are from the unadjusted or adjusted log-rank statistic; the "
-            "one-sided alternative is HR < 1. None is adjusted for multiplicity. Variance reduction = 1 − variance "
-            "ratio = 1 − (adjusted SE / unadjusted SE)². ρ̂: correlation of the score with the trial's martingale "
-            "residuals. NE: not estimable.",
-            *(f"[{number}] {note}" for note, number in footnotes.items()),
+            f"Unconditional hazard ratio (HR); below 1 favours {overall.treatment}. Wald intervals with the exact "
+            f"normal quantile. {wording.tests(plan, analysis)} Variance reduction = 1 − variance ratio = 1 − (adjusted "
+            "SE / unadjusted SE)². ρ̂: correlation of the score with the trial's martingale residuals. "
+            f"{_INTERACTION * bool(interactions)}NE: not estimable.",
+            *footnotes,
             *_without_subgroup(findings, populations),
-            f"{findings.source('analyse')} Full precision: results/tables/hr.csv.",
+            f"{findings.source('analyse')} Full precision: {findings.layout.hr_table}.",
         ],
-        estimates=tuple(_estimate(findings, analysis, result) for pair in populations for result in pair),
+        estimates=tuple(hazard_ratio_estimate(findings, analysis, result) for pair in populations for result in pair),
     )
 
 
-def _estimate(findings: Findings, analysis: Analysis, result: Result) -> Estimate:
+def hazard_ratio_estimate(findings: Findings, analysis: Analysis, result: Result) -> Estimate:
     plan = findings.plan
     purpose: Purpose = "exploratory" if result.subgroup else "primary" if analysis == plan.primary else "secondary"
     analysis = analysis if result.method == "adjusted" else replace(analysis, adjust=())
     row = findings.results.row_number(result.key)
-    method, selection = dictionary.method(plan, analysis), dictionary.selection(result)
+    method, selection = wording.method(plan, analysis), dictionary.selection(result)
     return Estimate(
         f"{wording.population(plan, result)}, {result.method} (row {row} of hr.csv)",
         f"{method} {selection} n = {result.n:,}. {result.note}".strip(),
@@ -80,7 +125,7 @@ def _estimate(findings: Findings, analysis: Analysis, result: Result) -> Estimat
         analysis.adjust,
         analysis.strata,
         "hazard_ratio",
-        {"horizon": analysis.horizon, "variance": analysis.variance},
+        {"horizon": analysis.horizon, "variance": analysis.variance, "ties": analysis.ties, "margin": analysis.margin},
     )
 
 
@@ -96,9 +141,11 @@ def _cells(result: Result) -> tuple[str, ...]:
     )
 
 
-def _remarks(unadjusted: Result, adjusted: Result) -> list[str]:
+def _remarks(plan: Plan, unadjusted: Result, adjusted: Result) -> list[str]:
     remarks = []
-    if is_number(reduction := adjusted.variance_reduction):
+    if corrected := result_cautions.corrected_interval(plan, adjusted):
+        remarks.append(corrected)
+    if is_number(reduction := adjusted.gain):
         law = f"; 1 − ρ̂² = {fixed(1 - adjusted.rho**2)}, ρ̂ = {fixed(adjusted.rho)}" if is_number(adjusted.rho) else ""
         remarks.append(f"Variance reduction {percent(reduction)}; variance ratio {fixed(1 - reduction)}{law}")
     redrawn = [

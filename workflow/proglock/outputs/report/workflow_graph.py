@@ -25,10 +25,10 @@ RULES = {
     "impute_trial": Node(1, 2, ("validate_trial",), "baseline"),
     "score_trial": Node(1, 1, ("impute_trial",), "baseline"),
     "analyse": Node(2, 1, ("score_trial",), "outcomes"),
-    "describe": Node(2, 0, ("score_trial",), "outcomes"),
-    "draw_figures": Node(3, 1, ("analyse", "describe"), "outcomes"),
-    "write_report": Node(3, 2, ("draw_figures",), "outcomes"),
-    "print_report": Node(3, 3, ("write_report",), "outcomes"),
+    "describe": Node(2, 0, ("analyse",), "outcomes"),
+    "draw_figures": Node(3, 0, ("describe",), "outcomes"),
+    "write_report": Node(3, 1, ("draw_figures",), "outcomes"),
+    "print_report": Node(3, 2, ("write_report",), "outcomes"),
 }
 _TRAINING = ("validate_external", "impute_external", "train_model")
 

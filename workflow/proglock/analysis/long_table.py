@@ -1,0 +1,68 @@
+"""Every estimate of one endpoint at one cut, one number to a row, for quality control."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+from proglock.analysis.measures import TABLES, Measures
+from proglock.analysis.results import HR_COLUMNS, Results
+
+_KEYS = ("analysis", "population", "arm", "control", "method", "quantity", "variable", "at")
+LONG_COLUMNS = ("table", *_KEYS, "statistic", "value")
+# The tables' own names for those keys.
+_SAME_AS = {
+    "treatment": "arm",
+    "measure": "quantity",
+    "outcome": "quantity",
+    "test": "quantity",
+    "term": "variable",
+    "reason": "variable",
+    "factor": "at",
+}
+_TEXT = ("note", "ties")
+Line = tuple[object, ...]
+
+
+def long_rows(results: Results, measures: Measures, description: Mapping[str, Any]) -> Iterator[Line]:
+    """A number that does not apply, or is not estimable, has no row."""
+    for result in results:
+        counts = (
+            "n_treatment",
+            "n_control",
+            "events_treatment",
+            "events_control",
+            "other_ties_log_hr",
+            "other_ties_se",
+        )
+        without = ("hr_without_influential", "reduction_without_influential")
+        yield from _lines("hr", {name: getattr(result, name) for name in (*HR_COLUMNS, *counts, *without)})
+    for table in TABLES:
+        for row in getattr(measures, table):
+            yield from _lines(table, asdict(row))
+    for row in _described(description):
+        yield from _lines("description", row)
+
+
+def _described(description: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    groups = [("trial", arm["arm"], arm) for arm in description["arms"]]
+    groups += [(cohort, None, description[cohort]) for cohort in ("trial", "external") if description[cohort]]
+    for cohort, arm, group in groups:
+        place = {"population": cohort, "arm": arm}
+        yield place | {name: group[name] for name in ("n", "events", "median", "median_follow_up")}
+        for name, summary in group["variables"].items():
+            yield place | {"variable": name} | {key: value for key, value in summary.items() if key != "counts"}
+            for level, count in summary.get("counts", {}).items():
+                yield place | {"variable": f"{name}={level}", "n": count}
+    for name, found in description["differences"].items():
+        for suffix, value in (
+            {f"={k}": v for k, v in found.items()} if isinstance(found, dict) else {"": found}
+        ).items():
+            yield {"variable": name + suffix, "standardized_difference": value}
+
+
+def _lines(table: str, row: Mapping[str, Any]) -> Iterator[Line]:
+    row = {_SAME_AS.get(name, name): value for name, value in row.items() if name not in _TEXT}
+    for name, value in row.items():
+        if name not in _KEYS and value is not None and math.isfinite(value):
+            yield (table, *map(row.get, _KEYS), name, value)

@@ -1,0 +1,161 @@
+"""The appendix: proportional hazards, the conventional Cox model and the tipping point."""
+
+from itertools import groupby
+
+from proglock.analysis.measures import TREATMENT_TERM, TippingStep
+from proglock.analysis.results import Result, ResultKey
+from proglock.errors import counted
+from proglock.formatting import fixed, is_number, p_value, plain, series
+from proglock.outputs import wording
+from proglock.outputs.findings import Findings
+from proglock.outputs.report.result_tables import Footnotes, measures_of
+from proglock.outputs.table import Estimate, Row, Table
+from proglock.study.analyses import Analysis
+from proglock.study.plan import Plan
+
+
+def proportional_hazards_table(findings: Findings) -> Table:
+    plan, footnotes = findings.plan, Footnotes()
+    tests = [row for row in measures_of(findings).diagnostics if row.test == "proportional_hazards"]
+    method = (
+        "Score test of Grambsch and Therneau (1994) for a hazard ratio that changes with the Kaplan-Meier transform of "
+        "time. The Cox model has treatment as its only term, and the analysis's strata, horizon and ties."
+    )
+    strata = {analysis.name: analysis.strata for analysis in plan.analyses}
+    return Table(
+        "Test of proportional hazards",
+        ("Analysis", f"Against {plan.control}", "χ², 1 df", "p"),
+        [Row((t.analysis, t.treatment + footnotes.mark(t.note), fixed(t.chi_square, 2), p_value(t.p))) for t in tests],
+        "llrr",
+        findings.context,
+        [
+            f"{method} A small p-value suggests that the hazard ratio is an average of effects that change over time. "
+            "A large one does not show that hazards are proportional.",
+            *footnotes,
+            findings.source("analyse"),
+        ],
+        estimates=tuple(
+            Estimate(
+                f"“{t.analysis}”, {t.treatment}",
+                method,
+                "exploratory",
+                t.treatment,
+                analysis=t.analysis,
+                strata=strata[t.analysis],
+            )
+            for t in tests
+        ),
+    )
+
+
+def cox_table(findings: Findings) -> Table | None:
+    plan, footnotes = findings.plan, Footnotes()
+    terms, rows, estimates = measures_of(findings).cox, [], []
+    analyses = {analysis.name: analysis for analysis in plan.analyses}
+    method = "Cox model with treatment and the analysis's covariates as linear terms, and its strata, horizon and ties."
+    for (name, treatment), model in groupby(terms, lambda term: (term.analysis, term.treatment)):
+        fitted = {term.term: term for term in model}
+        own, analysis = fitted.pop(TREATMENT_TERM), analyses[name]
+        lost = [term.term for term in fitted.values() if term.note]
+        marks = footnotes.mark(own.note, f"No coefficient could be estimated for {series(lost)}." * bool(lost))
+        conditional = wording.with_interval(own.hr, own.ci_low, own.ci_high) + marks
+        unconditional = wording.estimate(findings.results[ResultKey(name, treatment)])
+        rows.append(Row((name, treatment, conditional, p_value(own.p_two_sided), unconditional)))
+        described = Estimate(
+            f"“{name}”, {treatment}: conditional hazard ratio",
+            method,
+            "exploratory",
+            treatment,
+            analysis=name,
+            covariates=analysis.adjust,
+            strata=analysis.strata,
+        )
+        estimates.append(described)
+    if not rows:
+        return None
+    interval = f"HR ({wording.level(plan)} CI)"
+    return Table(
+        "Conventional Cox model: a different, conditional, estimand",
+        (
+            "Analysis",
+            f"Against {plan.control}",
+            f"Conditional\n{interval}",
+            "Wald p,\ntwo-sided",
+            f"Unconditional\n{interval}",
+        ),
+        rows,
+        "llrrr",
+        findings.context,
+        [
+            f"{method} Its hazard ratio (HR) compares subjects with equal covariates, and holds only if that model is "
+            "right. With prognostic covariates it tends to lie further from 1 than the unconditional HR, even in a "
+            "perfectly balanced trial. Its p-value tests HR = 1. The last column is the planned, adjusted, result.",
+            *footnotes,
+            f"{findings.source('analyse')} Every coefficient: {findings.layout.table('cox')}.",
+        ],
+        estimates=tuple(estimates),
+    )
+
+
+def tipping_tables(findings: Findings) -> list[Table]:
+    analyses = {analysis.name: analysis for analysis in findings.plan.analyses}
+    groups = groupby(measures_of(findings).tipping, lambda step: (step.analysis, step.treatment))
+    return [
+        _tipping_table(findings, analyses[name], list(steps), str(number))
+        for number, ((name, _), steps) in enumerate(groups, start=1)
+    ]
+
+
+def _tipping_table(findings: Findings, analysis: Analysis, steps: list[TippingStep], part: str) -> Table:
+    plan, first = findings.plan, steps[0]
+    observed = findings.results[ResultKey(analysis.name, first.treatment)]
+    rows = [Row(("As observed, with nothing imputed", fixed(observed.se), wording.estimate(observed)))]
+    for step in (step for step in steps if is_number(step.factor)):
+        cells = (fixed(step.se), wording.with_interval(step.hr, step.ci_low, step.ci_high))
+        name = plain(step.factor, 3) + ", the tipping point" * step.tipping_point
+        rows.append(Row((name, *cells), "strong" if step.tipping_point else "data"))
+    method = (
+        f"{wording.tipping_point(plan, analysis)} Event times are drawn from a Cox model of the treated arm with the "
+        "analysis's covariates and strata, up to that arm's last follow-up in the stratum, and the adjusted estimates "
+        "are combined by Rubin's rules (after Jackson and colleagues, 2014). A factor of 1 is censoring at random. "
+        "This analysis is not in the paper."
+    )
+    return Table(
+        f"Tipping point for {first.treatment} against {plan.control}: analysis “{analysis.name}”",
+        ("Factor on the hazard after censoring", "SE of log HR", f"Adjusted HR ({wording.level(plan)} CI)"),
+        rows,
+        "lrr",
+        findings.context,
+        [
+            f"{_verdict(plan, analysis, observed, steps)} {first.note}".strip(),
+            method,
+            f"{findings.source('analyse')} Full precision: {findings.layout.table('tipping')}.",
+        ],
+        part=part,
+        estimates=(
+            Estimate(
+                "Tipping point",
+                method,
+                "exploratory",
+                first.treatment,
+                analysis=analysis.name,
+                covariates=analysis.adjust,
+                strata=analysis.strata,
+            ),
+        ),
+    )
+
+
+def _verdict(plan: Plan, analysis: Analysis, observed: Result, steps: list[TippingStep]) -> str:
+    if not is_number(steps[0].factor):
+        return ""
+    limit = f"the margin of {plain(analysis.margin)}" if analysis.margin else "1"
+    chosen = f"{counted(steps[0].subjects, 'censored subject')} chosen."
+    upper = f"upper {wording.level(plan)} limit"
+    if not observed.ci_high < (analysis.margin or 1):
+        return f"{chosen} As observed, the {upper} is not below {limit}, so there is no conclusion to tip."
+    for step in (step for step in steps if step.tipping_point):
+        return f"{chosen} The {upper} reaches {limit} at a factor of {plain(step.factor, 3)}."
+    if not all(is_number(step.ci_high) for step in steps):
+        return f"{chosen} No tipping point was found, but some completed trials have no estimate."
+    return f"{chosen} The {upper} stays below {limit} at each factor shown, up to {plain(steps[-1].factor)}."

@@ -1,0 +1,204 @@
+"""The standard time-to-event table of a study report, and the differences in rates and restricted means."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from proglock.analysis.curves import planned_times
+from proglock.analysis.measures import ArmDifference, ArmEstimate, Measures
+from proglock.analysis.results import ResultKey
+from proglock.formatting import NOT_ESTIMABLE, fixed, is_number, p_value, percent, plain, share
+from proglock.outputs import wording
+from proglock.outputs.findings import Findings
+from proglock.outputs.report.descriptive_tables import columns_by_arm
+from proglock.outputs.report.result_tables import Footnotes, hazard_ratio_estimate, measures_of, result_marks
+from proglock.outputs.table import Estimate, Row, RowKind, Table
+from proglock.study.analyses import Analysis
+from proglock.study.plan import Plan
+
+_QUARTILES = {"q25": "25th percentile", "median": "Median", "q75": "75th percentile"}
+_MOST_REASONS = 10
+_ADJUSTED = (
+    "The unadjusted difference is that of the Kaplan-Meier estimates. The adjusted one has the analysis's covariates "
+    "and strata, and estimates the same quantity; this extension is proglock's, not the paper's."
+)
+
+
+def efficacy_table(findings: Findings) -> Table:
+    """Of the primary analysis."""
+    plan, measures, footnotes = findings.plan, measures_of(findings), Footnotes()
+    header, groups = columns_by_arm(findings, with_total=False)
+    sizes = {group["arm"]: group["n"] for group in groups}
+    rows = [
+        *_outcome_rows(measures, sizes),
+        *_curve_rows(plan, measures, list(sizes), footnotes),
+        *_hazard_ratio_rows(findings, list(sizes), footnotes),
+    ]
+    times = planned_times(plan.primary)
+    curves = "Kaplan-Meier estimates. Percentiles have Brookmeyer-Crowley intervals, from the log-log transformation."
+    curves += " Rates have log-log intervals." * bool(plan.primary.landmarks)
+    notes = [
+        f"Primary analysis, “{plan.primary.name}”. {wording.analysis_in_words(plan, plan.primary)}",
+        f"{curves} {_ADJUSTED}" if times else curves,
+        f"Unconditional hazard ratio (HR); below 1 favours the treated arm. {wording.tests(plan, plan.primary)} "
+        "CI: confidence interval. NE: not estimable.",
+        *footnotes,
+        f"{findings.source('analyse')} Full precision: {findings.layout.table('estimates')}.",
+    ]
+    title = f"{plan.endpoint.name}: summary of the primary analysis"
+    estimates = (
+        Estimate("Events, censoring and Kaplan-Meier estimates", curves, "secondary", analysis=plan.primary.name),
+        *(
+            replace(hazard_ratio_estimate(findings, plan.primary, row), title=f"{row.treatment}, {row.method} HR")
+            for pair in findings.primary
+            for row in pair
+        ),
+    )
+    return Table(title, ("", *header), rows, "l" + "r" * len(sizes), findings.context, notes, estimates=estimates)
+
+
+def differences_table(findings: Findings) -> Table | None:
+    plan, found, footnotes = findings.plan, measures_of(findings).differences, Footnotes()
+    if not found:
+        return None
+    rows, analyses = [], {analysis.name: analysis for analysis in plan.analyses}
+    for unadjusted, adjusted in zip(found[::2], found[1::2], strict=True):
+        of = f" (“{adjusted.analysis}”)" * (len(plan.analyses) > 1)
+        rows.append(Row((f"{_heading(plan, adjusted.measure, adjusted.at)}: {adjusted.treatment}{of}",), "heading"))
+        show = _printer(adjusted.measure, adjusted.at)
+        for row in (unadjusted, adjusted):
+            numbers = (_with_interval(row, show), show(row.se), p_value(row.p_one_sided), p_value(row.p_two_sided))
+            rows.append(Row((row.method.capitalize() + footnotes.mark(row.note), *numbers), "detail"))
+        rows += [Row((remark,), "remark") for remark in _gain(findings, adjusted, show)]
+    used = dict.fromkeys(row.analysis for row in found)
+    return Table(
+        f"Differences from {plan.control} in event-free rates and restricted means",
+        ("Measure and method", f"Difference ({wording.level(plan)} CI)", "SE", "p,\none-sided", "p,\ntwo-sided"),
+        rows,
+        "lrrrr",
+        findings.context,
+        [
+            f"Treated arm minus {plan.control}; above 0 favours the treated arm. Neither measure needs proportional "
+            f"hazards. {_ADJUSTED} Wald intervals, and tests of no difference. {wording.multiplicity(plan)} "
+            "NE: not estimable.",
+            " ".join(f"“{name}”: {wording.adjustment_in_words(analyses[name])}." for name in used),
+            *footnotes,
+            f"{findings.source('analyse')} Full precision: {findings.layout.table('differences')}.",
+        ],
+        estimates=tuple(_difference_estimate(plan, analyses[row.analysis], row) for row in found),
+    )
+
+
+def _outcome_rows(measures: Measures, sizes: dict[str, int]) -> Iterator[Row]:
+    def row(name: str, counts: Counter[str], kind: RowKind = "detail") -> Row:
+        return Row((name, *(share(counts[arm], n) for arm, n in sizes.items())), kind)
+
+    for outcome, title in (("event", "Subjects with an event"), ("censored", "Subjects censored")):
+        reasons: dict[str, Counter[str]] = {}
+        for count in (count for count in measures.outcomes if count.outcome.startswith(outcome)):
+            reason = count.reason if count.outcome == outcome else "Followed beyond the horizon"
+            reasons.setdefault(reason, Counter())[count.arm] += count.subjects
+        yield row(title, sum(reasons.values(), Counter()), "data")
+        if not any(reasons):
+            continue
+        names = sorted(reasons, key=lambda name: (not name, -reasons[name].total(), name))
+        rare = names[_MOST_REASONS:] if len(names) > _MOST_REASONS + 1 else []
+        unexplained = "Before or at the horizon" if not any(c.reason for c in measures.outcomes) else "No reason given"
+        yield from (row(name or unexplained, reasons[name]) for name in names[: len(names) - len(rare)])
+        if rare:
+            yield row(f"{len(rare):,} rarer descriptions", sum((reasons[name] for name in rare), Counter()))
+
+
+def _curve_rows(plan: Plan, measures: Measures, arms: list[str], footnotes: Footnotes) -> Iterator[Row]:
+    estimates = {(row.arm, row.quantity, row.at): row for row in measures.survival}
+    differences = {
+        (row.treatment, row.measure, row.at, row.method): row
+        for row in measures.differences
+        if row.analysis == plan.primary.name
+    }
+
+    def cell(row: ArmEstimate | ArmDifference | None, show: Callable[[float], str]) -> str:
+        return _with_interval(row, show) + footnotes.mark(row.note) if row else ""
+
+    interval = f"({wording.level(plan)} CI)"
+    yield Row((f"Time to event, {plan.unit} {interval}",), "heading")
+    for quantity, name in _QUARTILES.items():
+        yield Row((name, *(cell(estimates.get((arm, quantity, None)), _time) for arm in arms)), "detail")
+    for measure, at in planned_times(plan.primary):
+        show, of_arms = _printer(measure, at), [estimates.get((arm, measure, at)) for arm in arms]
+        yield Row((f"{_heading(plan, measure, at)} {interval}",), "heading")
+        yield Row(("Estimate", *(cell(row, show) for row in of_arms)), "detail")
+        if measure == "rate":
+            yield Row(("Number at risk", *(f"{row.at_risk if row else 0:,}" for row in of_arms)), "detail")
+        for method in ("unadjusted", "adjusted"):
+            cells = (cell(differences.get((arm, measure, at, method)), show) for arm in arms)
+            yield Row((f"Difference, {method}", *cells), "detail")
+
+
+def _hazard_ratio_rows(findings: Findings, arms: list[str], footnotes: Footnotes) -> Iterator[Row]:
+    plan, pairs = findings.plan, {pair.adjusted.treatment: pair for pair in findings.primary}
+
+    def row(name: str, cells: dict[str, str]) -> Row:
+        return Row((name, *(cells.get(arm, "") for arm in arms)), "detail")
+
+    test = "Non-inferiority" if plan.primary.margin else "Log-rank"
+    for i, title in enumerate(("Unadjusted", "Adjusted")):
+        results = {arm: pair[i] for arm, pair in pairs.items()}
+        yield Row((f"{title} comparison with {plan.control}",), "heading")
+        yield row(
+            f"HR ({wording.level(plan)} CI)",
+            {arm: wording.estimate(r) + result_marks(plan, r, footnotes, corrected=True) for arm, r in results.items()},
+        )
+        p_values = {arm: f"{p_value(r.p_one_sided)} ({p_value(r.p_two_sided)})" for arm, r in results.items()}
+        yield row(f"{test} p, one-sided (two-sided)", p_values)
+    yield row("Variance reduction", {arm: wording.gain(pair.adjusted) for arm, pair in pairs.items()})
+
+
+def _gain(findings: Findings, row: ArmDifference, show: Callable[[float], str]) -> Iterator[str]:
+    if not is_number(row.variance_reduction):
+        return
+    if row.few_subjects:
+        limits = f"({show(row.ci_low_corrected)}, {show(row.ci_high_corrected)})"
+        yield f"Few subjects: the corrected {wording.level(findings.plan)} CI is {limits}; no gain is claimed"
+    elif findings.results[ResultKey(row.analysis, row.treatment)].influential:
+        yield "No gain is claimed: see the note on influential subjects under the hazard ratio"
+    else:
+        yield f"Variance reduction {percent(row.variance_reduction)}"
+
+
+def _difference_estimate(plan: Plan, analysis: Analysis, row: ArmDifference) -> Estimate:
+    analysis = analysis if row.method == "adjusted" else replace(analysis, adjust=(), strata=())
+    return Estimate(
+        f"{_heading(plan, row.measure, row.at)}: {row.treatment}, {row.method} difference",
+        f"Difference of Kaplan-Meier estimates, with a Wald interval. {wording.adjustment_in_words(analysis)}.",
+        "secondary",
+        row.treatment,
+        analysis=analysis.name,
+        covariates=analysis.adjust,
+        strata=analysis.strata,
+        function=f"{row.measure}_difference",
+        arguments={"at": row.at, "variance": analysis.variance},
+    )
+
+
+def _heading(plan: Plan, measure: str, at: float) -> str:
+    when = f"{plain(at, 12)} {plan.unit}"
+    return f"Event-free rate at {when}, %" if measure == "rate" else f"Restricted mean up to {when}"
+
+
+def _printer(measure: str, at: float) -> Callable[[float], str]:
+    if measure == "rate":
+        return lambda value: fixed(100 * value, 1)
+    return lambda value: fixed(value, max(1, 3 - math.floor(math.log10(at))))
+
+
+def _time(value: float) -> str:
+    """A midpoint keeps its half, however long the time is."""
+    return plain(value, 4 if value < 1000 else 5)
+
+
+def _with_interval(row: ArmEstimate | ArmDifference, show: Callable[[float], str]) -> str:
+    if not any(map(is_number, (row.estimate, row.ci_low))):
+        return NOT_ESTIMABLE
+    return f"{show(row.estimate)} ({show(row.ci_low)}, {show(row.ci_high)})"

@@ -1,0 +1,71 @@
+"""What a reader must know before trusting one row of hr.csv, as sentences."""
+
+import math
+
+from proglock.analysis.results import Result
+from proglock.errors import counted
+from proglock.formatting import fixed, is_number, p_value, percent, series
+from proglock.inference.results import exponential, normal_quantile, ratio_interval
+from proglock.outputs import wording
+from proglock.study.plan import Plan
+
+# Breslow's and Efron's results differ materially if a confidence limit moves by this many standard errors.
+MATERIAL_SHIFT = 0.1
+_MOST_NAMED = 20
+
+
+def disagreement(plan: Plan, result: Result) -> str | None:
+    """With a margin the test is made from the interval, so the two cannot disagree."""
+    if result.margin or not (is_number(result.z) and is_number(result.se)):
+        return None
+    width = normal_quantile(plan.confidence)
+    by_test, by_interval = ((z > width) - (z < -width) for z in (result.z, result.log_hr / result.se))
+    if by_test == by_interval:
+        return None
+    return (
+        f"The test and the interval disagree: the log-rank test's two-sided p-value is {p_value(result.p_two_sided)}, "
+        f"but the {wording.level(plan)} interval {'excludes' if by_interval else 'holds'} 1. The p-value does not come "
+        "from the interval's standard error."
+    )
+
+
+def ties(plan: Plan, result: Result) -> str | None:
+    moved = abs(result.other_ties_log_hr - result.log_hr)
+    moved += normal_quantile(plan.confidence) * abs(result.other_ties_se - result.se)
+    if not moved > MATERIAL_SHIFT * result.se:
+        return None
+    limits = ratio_interval(result.other_ties_log_hr, result.other_ties_se, plan.confidence)
+    other = wording.with_interval(exponential(result.other_ties_log_hr), *limits)
+    if result.ties == "efron":
+        return f"Many events are tied. Breslow's method, the default of SAS, would give an adjusted {other}."
+    return (
+        f"Many events are tied, which pulls Breslow's hazard ratio towards 1. The planned, adjusted, result is "
+        f"{wording.estimate(result)}; Efron's method gives {other}."
+    )
+
+
+def influence(result: Result) -> str | None:
+    if not (subjects := result.influential):
+        return None
+    others = [f"{len(subjects) - _MOST_NAMED:,} more"] * (len(subjects) > _MOST_NAMED)
+    without = "it is not estimable"
+    if is_number(result.hr_without_influential):
+        without = (
+            f"it is {fixed(result.hr_without_influential)}, and the variance falls by "
+            f"{percent(result.reduction_without_influential)} in place of {percent(result.variance_reduction)}"
+        )
+    return (
+        f"The adjustment depends on {counted(len(subjects), 'influential subject')} with outlying covariate values: "
+        f"{series([*subjects[:_MOST_NAMED], *others])}. The adjusted hazard ratio is {fixed(result.hr)}; without "
+        f"{'them' if len(subjects) > 1 else 'that subject'} {without}. The interval may be too narrow and the "
+        "p-values too small, so no gain is claimed. Check those values; a re-randomization test is not misled by them."
+    )
+
+
+def corrected_interval(plan: Plan, result: Result) -> str | None:
+    if not result.few_subjects:
+        return None
+    if math.isnan(result.se_corrected):
+        return "Too few subjects even for the small-sample correction; no gain is claimed"
+    limits = f"{fixed(result.ci_low_corrected)}, {fixed(result.ci_high_corrected)}"
+    return f"Few subjects: the corrected {wording.level(plan)} CI is ({limits}); no gain is claimed"
