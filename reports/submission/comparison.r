@@ -1,8 +1,13 @@
 # The hazard ratios ---------------------------------------------------------------------------------------------------
 
-by_coxph <- function(d) {
+cox_model <- function(d, ties, X = NULL) {
   settings <- coxph.control(eps = 1e-13, toler.chol = 1e-14, iter.max = 100, timefix = FALSE)
-  fit <- coxph(Surv(time, event) ~ arm + strata(stratum), d, ties = "breslow", control = settings)
+  d$design <- cbind(d$arm, X)
+  coxph(Surv(time, event) ~ design + strata(stratum), d, ties = ties, control = settings, model = TRUE, x = TRUE)
+}
+
+by_coxph <- function(d, ties) {
+  fit <- cox_model(d, ties)
   c(unname(stats::coef(fit)), sqrt(stats::vcov(fit)))
 }
 
@@ -16,45 +21,61 @@ by_robincar2 <- function(d, X) {
   c(fit$estimate, fit$se, fit$test_stat)
 }
 
+z_alpha <- stats::qnorm(alpha, lower.tail = FALSE)
 has_robincar2 <- requireNamespace("RobinCar2", quietly = TRUE)
+cautious_se <- NULL # For each row of `results`, the standard error that a test of interaction takes.
 others <- list(coxph = list(), RobinCar2 = list())
 
-compare_arms <- function(analysis, population, treatment) {
-  rows <- which(population$members & adsl$TRT01P %in% c(treatment$value, control$value))
+# Two arms' subjects as the estimators take them, with the score and the analysis's covariate columns X.
+sample_of <- function(analysis, members, treatment) {
+  rows <- which(members & adsl$TRT01P %in% c(treatment$value, control$value))
   columns <- function(wanted) lapply(completed[match(wanted, names(completed))], `[`, rows)
   joint <- Reduce(function(so_far, levels) paste(so_far, as.integer(levels)), columns(analysis$strata), rep("", length(rows)))
-  d <- data.frame(
-    time = pmin(as.vector(adtte$AVAL[rows]), analysis$horizon),
-    event = as.double(adtte$CNSR[rows] == 0 & adtte$AVAL[rows] <= analysis$horizon),
-    arm = as.double(adsl$TRT01P[rows] == treatment$value),
-    stratum = match(joint[seq_along(rows)], joint)
-  )
+  d <- follow_up(adtte$AVAL[rows], adtte$CNSR[rows] == 0, analysis$horizon)
+  d$arm <- as.double(adsl$TRT01P[rows] == treatment$value)
+  d$stratum <- match(joint[seq_along(rows)], joint)
+  list(d = d, score = score[rows], X = if (length(rows)) design_matrix(columns(analysis$adjust), length(rows)))
+}
+
+# The standard error with the small-sample correction, where that correction exceeds 10% and is not already made.
+cautious <- function(analysis, d, se, columns) {
+  f <- small_sample_factor(sum(d$arm), sum(1 - d$arm), columns)
+  if (analysis$corrected || isTRUE(f <= 1.1)) list(few = FALSE, se = NA_real_) else list(few = TRUE, se = se * sqrt(f))
+}
+
+compare_arms <- function(analysis, population, treatment) {
+  sample <- sample_of(analysis, population$members, treatment)
+  d <- sample$d
   two_arms <- length(unique(d$arm)) == 2
   table <- NULL
   for (method in c("unadjusted", "adjusted")) {
-    fit <- list(log_hr = NA_real_, se = NA_real_, z = NA_real_)
+    fit <- list(log_hr = NA_real_, se = NA_real_, z = NA_real_, columns = 0)
     if (two_arms) {
-      X <- design_matrix(columns(if (method == "adjusted") analysis$adjust), nrow(d))
-      fit <- adjusted_log_rank(d, X, analysis$corrected)
+      X <- if (method == "adjusted") sample$X else sample$X[, 0]
+      fit <- adjusted_log_rank(d, X, analysis$corrected, analysis$ties)
     }
     estimates <- c(fit$log_hr, fit$se, fit$z)
-    if (method == "unadjusted" && !is.na(fit$se)) others$coxph <<- c(others$coxph, list(cbind(estimates[1:2], by_coxph(d))))
-    # RobinCar2 has neither the corrected variance nor our rule for redundant columns.
-    if (has_robincar2 && !anyNA(estimates) && !fit$dropped && !(analysis$corrected && ncol(X))) {
+    if (method == "unadjusted" && !is.na(fit$se)) others$coxph <<- c(others$coxph, list(cbind(estimates[1:2], by_coxph(d, analysis$ties))))
+    # RobinCar2 has neither Efron's ties, nor the corrected variance, nor our rule for redundant columns.
+    if (has_robincar2 && analysis$ties == "breslow" && !anyNA(estimates) && !fit$dropped && !(analysis$corrected && ncol(X))) {
       theirs <- tryCatch(suppressWarnings(by_robincar2(d, X)), error = function(error) {
         cat(sprintf("note    RobinCar2 gives no %s result for %s, %s: %s\n", method, analysis$name, population$name, conditionMessage(error)))
       })
       if (!is.null(theirs)) others$RobinCar2 <<- c(others$RobinCar2, list(cbind(estimates, theirs)))
     }
-    margin <- stats::qnorm(alpha, lower.tail = FALSE) * fit$se
+    if (!is.na(analysis$margin)) fit$z <- (fit$log_hr - log(analysis$margin)) / fit$se
+    caution <- cautious(analysis, d, fit$se, fit$columns)
+    cautious_se <<- c(cautious_se, if (caution$few) caution$se else fit$se)
     with_score <- two_arms && method == "adjusted" && "score" %in% analysis$adjust
     table <- rbind(table, data.frame(
       analysis = analysis$name, population = population$name, treatment = treatment$name, control = control$name,
       method = method, n = nrow(d), events = sum(d$event), log_hr = fit$log_hr, se = fit$se, hr = exp(fit$log_hr),
-      ci_low = exp(fit$log_hr - margin), ci_high = exp(fit$log_hr + margin), z = fit$z,
+      ci_low = exp(fit$log_hr - z_alpha * fit$se), ci_high = exp(fit$log_hr + z_alpha * fit$se), z = fit$z,
       p_one_sided = stats::pnorm(fit$z), p_two_sided = 2 * stats::pnorm(-abs(fit$z)),
       variance_reduction = if (method == "adjusted") 1 - (fit$se / table$se)^2 else NA_real_,
-      rho = if (with_score) direction * score_correlation(d, score[rows]) else NA_real_,
+      rho = if (with_score) direction * score_correlation(d, sample$score) else NA_real_,
+      ties = analysis$ties, margin = analysis$margin,
+      ci_low_corrected = exp(fit$log_hr - z_alpha * caution$se), ci_high_corrected = exp(fit$log_hr + z_alpha * caution$se),
       stringsAsFactors = FALSE
     ))
   }
@@ -64,7 +85,8 @@ compare_arms <- function(analysis, population, treatment) {
 # A subgroup goes by the value as collected, so an imputed value puts nobody in a level.
 populations <- list(list(name = "Overall", members = TRUE))
 for (k in match(subgroups, covariate_names)) for (level in covariates[[k]]$levels) {
-  populations <- c(populations, list(list(name = paste0(covariate_names[k], "=", level), members = observed[[k]] %in% level)))
+  population <- list(name = paste0(covariate_names[k], "=", level), variable = covariate_names[k])
+  populations <- c(populations, list(c(population, list(members = observed[[k]] %in% level))))
 }
 results <- NULL
 for (analysis in analyses) for (population in populations) for (treatment in treatments) {

@@ -1,5 +1,13 @@
 # The test and the estimator ------------------------------------------------------------------------------------------
-# `d` has time, event (0 or 1), arm (the paper's I: 1 for treatment) and stratum. Ties follow Breslow.
+# `d` has time, event (0 or 1), arm (the paper's I: 1 for treatment) and stratum.
+
+# Follow-up cut at the horizon. Times that differ only by rounding are equal, as by `timefix` in survival.
+just_after <- function(time) time + sqrt(.Machine$double.eps) * pmax(1, time)
+follow_up <- function(time, event, horizon) {
+  d <- data.frame(time = pmin(as.vector(time), horizon), event = as.double(event & time <= just_after(horizon)))
+  if (nrow(d)) d$time <- survival::aeqSurv(survival::Surv(d$time, d$event))[, 1]
+  d
+}
 
 # For each stratum, its rows of `d`, and at each of its event times the numbers at risk and of events.
 counting_processes <- function(d) {
@@ -26,6 +34,13 @@ pseudo_outcomes <- function(d, processes, theta) {
     O[rows] <- d$event[rows] * c(0, weight)[last] - c(0, compensator)[last]
   }
   O
+}
+
+# With Efron's ties, which are proglock's extension of the paper, they are the score residuals of survival's coxph.
+efron_outcomes <- function(d, processes, theta) {
+  settings <- coxph.control(iter.max = 0, timefix = FALSE)
+  fit <- coxph(Surv(time, event) ~ arm + strata(stratum), d, ties = "efron", init = theta, control = settings, model = TRUE)
+  (2 * d$arm - 1) * as.vector(stats::residuals(fit, "score"))
 }
 
 # Subtracting a member of the group first leaves a constant exactly zero.
@@ -59,10 +74,10 @@ independent_columns <- function(X, centred) {
 
 # What the covariates take from the score U_L and from its variance, with the coefficients at theta. The paper's
 # stratified coefficient divides one arm's sum by both arms' covariance; this is least squares within the arm.
-augmentation <- function(d, X, processes, theta) {
+augmentation <- function(d, X, processes, theta, outcomes = pseudo_outcomes) {
   if (!ncol(X)) return(list(score = 0, variance = 0))
   n <- nrow(d)
-  O <- pseudo_outcomes(d, processes, theta)
+  O <- outcomes(d, processes, theta)
   beta <- lapply(0:1, function(j) {
     rows <- d$arm == j
     qr.coef(qr(centre(X[rows, , drop = FALSE], d$stratum[rows]), tol = 1e-12), O[rows])
@@ -87,8 +102,8 @@ small_sample_factor <- function(n1, n0, k) {
 }
 
 # NA is "not estimable". `dropped` counts the columns of X that were redundant.
-adjusted_log_rank <- function(d, X, corrected) {
-  fit <- list(log_hr = NA_real_, se = NA_real_, z = NA_real_, dropped = 0)
+adjusted_log_rank <- function(d, X, corrected, ties = "breslow") {
+  fit <- list(log_hr = NA_real_, se = NA_real_, z = NA_real_, dropped = 0, columns = 0)
   n <- nrow(d)
   processes <- counting_processes(d)
   column <- function(name) as.double(unlist(lapply(processes, `[[`, name), use.names = FALSE))
@@ -98,9 +113,12 @@ adjusted_log_rank <- function(d, X, corrected) {
   Y0 <- column("Y0")[both]
   dN1 <- column("dN1")[both]
   dN <- column("dN")[both]
-  share <- function(theta) stats::plogis(theta + log(Y1 / Y0))
-  U <- function(theta) sum(dN1 - share(theta) * dN) / n
-  sigma2 <- function(theta, ties = 1) sum(share(theta) * (1 - share(theta)) * dN * ties) / n
+  # One term for each event. By Efron, the k-th of d tied events sees a risk set without the share k/d of each of them.
+  of <- rep(seq_along(dN), dN)
+  gone <- if (ties == "efron") (sequence(dN) - 1) / dN[of] else 0
+  share <- function(theta) stats::plogis(theta + log((Y1[of] - gone * dN1[of]) / (Y0[of] - gone * (dN - dN1)[of])))
+  U <- function(theta) (sum(dN1) - sum(share(theta))) / n
+  sigma2 <- function(theta) sum(share(theta) * (1 - share(theta))) / n
   solve_score <- function(target) {
     if (target <= -sum(dN - dN1) / n || target >= sum(dN1) / n) return(NA_real_)
     stats::uniroot(function(theta) U(theta) - target, c(-1, 1), extendInt = "downX", tol = 1e-14)$root
@@ -113,17 +131,19 @@ adjusted_log_rank <- function(d, X, corrected) {
   if (ncol(X) > 0 && min(freedom) <= ncol(X)) return(fit)
   X <- independent_columns(X, lapply(arms, function(rows) centre(X[rows, , drop = FALSE], d$stratum[rows])))
   fit$dropped <- offered - ncol(X)
+  fit$columns <- ncol(X)
   f <- if (corrected) small_sample_factor(sum(d$arm), n - sum(d$arm), ncol(X)) else 1
   if (is.na(f)) return(fit)
 
   at_null <- augmentation(d, X, processes, 0)
-  log_rank_variance <- sigma2(0, ties = (Y1 + Y0 - dN) / (Y1 + Y0 - 1))
+  Y <- Y1 + Y0
+  log_rank_variance <- sum(dN * Y1 * Y0 / Y^2 * (Y - dN) / (Y - 1)) / n
   variance <- log_rank_variance - at_null$variance
-  if (variance > 1e-12 * log_rank_variance) fit$z <- sqrt(n) * (U(0) - at_null$score) / sqrt(f * variance)
+  if (variance > 1e-12 * log_rank_variance) fit$z <- sqrt(n) * (sum(dN1 - dN * Y1 / Y) / n - at_null$score) / sqrt(f * variance)
 
   theta_L <- solve_score(0)
   if (is.na(theta_L)) return(fit)
-  at_estimate <- augmentation(d, X, processes, theta_L)
+  at_estimate <- augmentation(d, X, processes, theta_L, if (ties == "efron") efron_outcomes else pseudo_outcomes)
   theta_CL <- solve_score(at_estimate$score)
   if (is.na(theta_CL)) return(fit)
   variance <- sigma2(theta_CL) - at_estimate$variance

@@ -5,6 +5,7 @@ from proglock.outputs.certificate.model_card import importance_table
 from proglock.outputs.displays import FigureOutput, Output, TableOutput
 from proglock.outputs.report import (
     data_tables,
+    decision_outputs,
     descriptive_tables,
     diagnostic_tables,
     efficacy_tables,
@@ -18,6 +19,7 @@ from proglock.outputs.report import (
 # Each section may begin with the text of reports/sections/<key>.html.j2.
 SECTIONS = {
     "methods": "Estimand and methods",
+    "decisions": "Decisions",
     "results": "Results",
     "subjects": "Subjects",
     "missing": "Missing data",
@@ -30,6 +32,7 @@ SECTIONS = {
 _TRIAL, _BOTH = ("ADSL", "ADTTE"), ("ADSL", "ADTTE", "ADEXT")
 
 CATALOGUE: list[Output] = [
+    *decision_outputs.ENTRIES,
     TableOutput("estimand", "methods", estimand_tables.estimand_tables, ruled=True),
     TableOutput("efficacy", "results", efficacy_tables.efficacy_table, _TRIAL),
     FigureOutput("kaplan-meier", "results", figures.arms_figure, _TRIAL),

@@ -111,7 +111,9 @@ def tipping_point(plan: Plan, analysis: Analysis) -> str:
     if not (planned := analysis.tipping_point):
         return ""
     before = f" before {_times(plan, planned.before)}" if planned.before else ""
-    reasons = f" with the reason {series([f'“{reason}”' for reason in planned.reasons], 'or')}" if planned.reasons else ""
+    reasons = (
+        f" with the reason {series([f'“{reason}”' for reason in planned.reasons], 'or')}" if planned.reasons else ""
+    )
     return (
         f"A tipping-point analysis raises the hazard of the treated arm's subjects who were censored{before}{reasons}, "
         f"with {planned.imputations:,} imputations."
