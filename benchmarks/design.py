@@ -13,7 +13,8 @@ from proglock.planning.cohort import ExternalCohort
 from proglock.planning.correlation import Adjustment
 from proglock.planning.cross_validation import cross_validate
 from proglock.planning.follow_up import Accrual, FollowUp
-from proglock.planning.sizing import Goal, Planner
+from proglock.planning.goal import Goal
+from proglock.planning.sizing import Planner
 from proglock.planning.summary import trial_follow_up
 from proglock.score.predictors import Predictor
 from proglock.score.terms import Score
@@ -87,8 +88,9 @@ class CaseOne:
             for count, boundary in zip(events, boundaries, strict=True):
                 date = dates[:, [count - 1]]
                 time, event = np.minimum(times[rows], date - entered), flags[rows] & (entered + times[rows] <= date)
-                # Those who have yet to enter form a stratum without events, which adds nothing to the test.
-                batch |= fit_trials(time, event, treated, self.scores[rows][:, None], time < 0).z[:, 0] < -boundary
+                # Those who have yet to enter form a stratum without events or scores, which adds nothing to the test.
+                scores = np.where(time < 0, 0, self.scores[rows])[:, None]
+                batch |= fit_trials(time, event, treated, scores, time < 0).z[:, 0] < -boundary
         return crossed.mean()
 
     def power(self, duration, trials, goal=GOAL, accrual=ACCRUAL, null=False):
@@ -96,7 +98,7 @@ class CaseOne:
         trial = planner.lasting(duration)
         events = [look.events for look in trial.looks]
         theta = 0.0 if null else self.effect(events[-1] / trial.subjects, accrual)
-        return trial, self.rejections(trial.subjects, events, planner.boundaries, theta, trials, accrual)
+        return trial, self.rejections(trial.subjects, events, trial.stopping.boundaries, theta, trials, accrual)
 
     def power_of_plain_formula(self, duration, trials):
         """(1 − ρ²)·d events, with ρ at the external cohort's own follow-up."""

@@ -67,7 +67,10 @@ def test_design_needs_no_trial_and_does_not_freeze(original):
     study, output = original
     design = design_of(study)
     assert not (study / "frozen").exists()
-    assert design["boundaries"] == pytest.approx([2.1280732, 1.4368565, 1.2468994], abs=1e-5)  # rpact 4.0.0
+    usual = [look["boundary"] for look in design["trials"]["unadjusted"]["looks"]]
+    assert usual == pytest.approx([2.1280732, 1.4368565, 1.2468994], abs=1e-5)  # rpact 4.0.0
+    assert design["boundaries"] != pytest.approx(usual, abs=1e-3)
+    assert design["testing"] in output
     assert design["events_saved"] == design["events_unadjusted"] - design["events_adjusted"] > 0
     assert design["rho_interval"][0] < design["rho_cv"] < design["rho_interval"][1]
     pdf = words(" ".join(page.extract_text() for page in PdfReader(study / "results/design/report.pdf").pages))

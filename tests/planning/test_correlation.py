@@ -119,3 +119,14 @@ def test_folds_share_out_the_events_and_keep_their_draws_when_repeats_are_added(
     assert (folds[0] != folds[1]).any()
     with pytest.raises(InputError, match="103 subjects and 9 events"):
         assign_folds(np.arange(103) < 9, 5, 1, 1)
+
+
+def test_a_large_cohort_is_imputed_from_a_sample_that_holds_its_rare_values(monkeypatch):
+    monkeypatch.setattr("proglock.planning.cross_validation.LARGE_COHORT", 100)
+    monkeypatch.setattr("proglock.planning.cross_validation.IMPUTER_SAMPLE", 10)
+    score, _, time, event = subjects(400)
+    frame = pd.DataFrame({"a": score, "b": score + 0.1 * np.sin(np.arange(400)), "rare": np.nan})
+    frame.loc[::4, "a"], frame.loc[::50, "rare"] = np.nan, 1.0
+    found = held_out(frame, time, event)
+    assert np.corrcoef(found.completed["a"][::4], score[::4])[0, 1] > 0.9
+    assert np.corrcoef(found.scores["forest"][0], score)[0, 1] > 0.7

@@ -1,8 +1,12 @@
 """What a design makes of a plan: its refusals, its warnings and its report, without the workflow."""
 
+import html
+import math
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import norm
 
 from proglock import InputError
 from proglock.analysis.cautions import plan_cautions
@@ -29,6 +33,7 @@ TRAINED = "external: {file: e.csv, id: id, time: time, event: event}\nmodel: {pr
 @pytest.fixture(autouse=True)
 def few_resamples(monkeypatch):
     monkeypatch.setattr("proglock.planning.correlation.RESAMPLES", 20)
+    monkeypatch.setattr("proglock.design.power_check.LARGEST_TRIAL", 0)  # test_power_check.py has that.
 
 
 def plan_with(design="", analysis="adjust: [score]", more=TRAINED):
@@ -62,6 +67,14 @@ def designed(plan, sign=1):
         ("subjects: 500, accrual: {duration: 12, follow_up: 6}", "not both"),
         ("accrual: {follow_up: 6}", "lacks the key `duration`"),
         ("power: 90", "at most 0.9999"),
+        ("spending: obrian", "design.spending: the spending function is 'obrian'; use one of"),
+        ("spending: kim_demets", "needs a `parameter`"),
+        ("looks: [0.5, 1], futility: {family: pocock, parameter: 2}", "design.futility: pocock takes no"),
+        ("looks: [0.5, 1], futility: [1, 1]", "for each look of design.looks but the last"),
+        ("hazard_ratio: 1.4, looks: [0.5, 1], futility: 1", "must be below 1"),
+        ("hypotheses: {H1: {power: 0.8}}", "names H1, which is not under `testing`"),
+        ("accrual: {duration: 9, follow_up: 1, pieces: [{start: 1, rate: 1}]}", "must start at 0"),
+        ("accrual: {duration: 9, follow_up: 1, pieces: [{start: 0, rate: 1}, {start: 9, rate: 2}]}", "before the"),
     ],
 )
 def test_contradictory_section_is_refused(design, message):
@@ -97,6 +110,57 @@ def test_what_the_design_cannot_vouch_for_is_said_in_the_report(design, analysis
 def test_follow_up_beyond_the_horizon_needs_no_external_data():
     found, _ = designed(plan_with("accrual: {duration: 12, follow_up: 20}", "adjust: [score], horizon: 24"))
     assert found["warnings"] == []
+
+
+def test_margin_takes_the_place_of_one():
+    found, report = designed(plan_with("hazard_ratio: 1", "adjust: [score], margin: 1.3"))
+    assert found["events_unadjusted"] == math.ceil(4 * (1.959964 + 1.281552) ** 2 / math.log(1.3) ** 2)
+    assert "a hazard ratio of 1 against a margin of 1.3" in report
+    with pytest.raises(InputError, match=r"below the analysis's margin of 1\.3"):
+        require_design(plan_with("hazard_ratio: 1.3", "adjust: [score], margin: 1.3"))
+
+
+def test_futility_that_stops_a_working_treatment_is_refused():
+    with pytest.raises(InputError, match="would stop too many trials"):
+        designed(plan_with("looks: [0.5, 1], futility: 0.6"))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        "looks: [0.4, 0.7, 1], spending: {family: kim_demets, parameter: 2}, futility: pocock",
+        "looks: [0.4, 0.7, 1], spending: {family: hwang_shih_decani, parameter: -4}, futility: [null, 0.9]",
+        "looks: [1]",
+    ],
+)
+def test_the_printed_testing_section_gives_the_same_design_once_it_is_pasted(keys):
+    section = f"{keys}, accrual: {{duration: 12, follow_up: 6}}"
+    first, report = designed(plan_with(section))
+    pasted = plan_with(section.replace("futility: pocock", "monitoring: false"), more=f"{TRAINED}{first['testing']}\n")
+    (hypothesis,), (again, _) = pasted.hypotheses, designed(pasted)
+    assert first["testing"] in html.unescape(report)
+    assert hypothesis.events == first["events_adjusted"] == pytest.approx(again["events_adjusted"], abs=1)
+    assert again["boundaries"] == pytest.approx(first["boundaries"], abs=1e-3)
+    planned = [look["futility_hazard_ratio"] for look in first["looks"] if look["futility_hazard_ratio"]]
+    assert list(hypothesis.futility.values()) == pytest.approx(planned, abs=5e-4)
+    assert bool(planned) == ("futility" in keys)
+
+
+def test_testing_overrules_the_looks_and_its_events_get_their_power():
+    found, report = designed(plan_with("looks: [0.5, 1]", more=f"{TRAINED}testing: {{H1: {{events: 100}}}}\n"))
+    assert len(found["looks"]) == 1
+    assert "design.looks was not used" in report
+    power = norm.cdf(-math.log(0.7) * math.sqrt(25 / (1 - found["rho_planning"] ** 2)) - 1.959964)
+    assert f"The testing plan now has 100 events, for {power:.1%} power" in report
+
+
+def test_score_is_compared_with_its_predictors():
+    """The only predictor is x, and the score is x itself, or constant."""
+    same = designed(plan_with())[0]["score_adds"]
+    assert same["score"] == pytest.approx(same["predictors"], abs=0.03)
+    found, report = designed(plan_with(), sign=0)
+    assert found["score_adds"]["score"] == 0 < found["score_adds"]["predictors"]
+    assert "The predictors do better" in report
 
 
 def test_report_of_a_useless_score_promises_nothing():

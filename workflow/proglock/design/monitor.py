@@ -1,29 +1,33 @@
 """Blinded monitoring of a running trial. Nothing here is given arms."""
 
-from collections.abc import Mapping
-
 import pandas as pd
 
 from proglock.design.aims import Aim
 from proglock.design.held_out import as_columns, outcomes
 from proglock.design.testing_section import recommended_events
+from proglock.errors import InputError
 from proglock.planning.cross_validation import MIN_EVENTS
 from proglock.planning.monitoring import events_needed, pooled_rho
 from proglock.study.columns import SCORE
 from proglock.study.meaning import Document
 
 
-def planned_events(aim: Aim, design: Document | None) -> int:
-    """Those of `testing`, or else of the design. Where neither gives any, no saving was taken."""
-    sized: Mapping[str, Document] = {each["name"]: each for each in design["hypotheses"]} if design else {}
-    return aim.hypothesis.events or (
-        recommended_events(sized[aim.name]) if aim.name in sized else aim.unadjusted_events
-    )
+def event_limits(aim: Aim, design: Document | None) -> tuple[int, int]:
+    """The planned events, of `testing` or else of the design; and those of the unadjusted design."""
+    for sized in design["hypotheses"] if design else ():
+        if sized["name"] == aim.name:
+            return aim.hypothesis.events or recommended_events(sized), sized["events_unadjusted"]
+    if not (aim.hypothesis.events or design):
+        raise InputError(
+            "`monitor` needs the planned events, and this study has no external data to design them from. State "
+            f"them, which after the freeze needs an amendment:\n  testing: {{{aim.name}: {{events: ...}}}}"
+        )
+    return aim.hypothesis.events or aim.unadjusted_events, aim.unadjusted_events
 
 
-def monitored(aim: Aim, subjects: pd.DataFrame, planned: int) -> Document:
+def monitored(aim: Aim, subjects: pd.DataFrame, planned: int, most: int) -> Document:
     """`subjects` have their outcomes, completed covariates, and a score that is higher where the hazard is."""
-    members, analysis, most = subjects[aim.members(subjects)], aim.analysis, aim.unadjusted_events
+    members, analysis = subjects[aim.members(subjects)], aim.analysis
     cohort = outcomes(members, analysis) if len(members) else None
     events = int(cohort.event.sum()) if cohort else 0
     rho = None

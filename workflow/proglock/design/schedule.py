@@ -12,7 +12,7 @@ from proglock.planning.follow_up import Accrual
 from proglock.planning.summary import Design, TooFewSubjects, solve
 from proglock.study.meaning import Document
 
-_MOST_STEPS, _STEP, _LATE = 30, 1.01, 1.002
+_STEP, _PRECISION = 1.1, 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,16 +100,26 @@ def schedule(demands: Sequence[Demand], cuts: Sequence[str]) -> Schedule:
     subjects = max(math.ceil(alone[each.aim.name].planned.subjects / each.share) for each in demands)
     if len(demands) == 1 or not given["accrual"]:
         return Schedule(subjects, alone, _triggers(demands, alone, cuts))
-    # A look that another hypothesis times can cost a little power, and so subjects.
-    for _ in range(_MOST_STEPS):
+    return _in_turn(demands, cuts, _fewest_subjects(demands, cuts, subjects))
+
+
+def _fewest_subjects(demands: Sequence[Demand], cuts: Sequence[str], guess: int) -> int:
+    """By bisection: a look that another hypothesis times changes the events, and so the subjects."""
+    duration = planned_duration(demands[0].aim.given)
+
+    def in_time(subjects: int, refusal: type[InputError]) -> bool:
         try:
-            found = _in_turn(demands, cuts, subjects)
-            if max(cut["time"] for cut in found.cuts) <= planned_duration(given) * _LATE:
-                return found
-        except TooFewSubjects:
-            pass
-        subjects = math.ceil(subjects * _STEP)
-    return _in_turn(demands, cuts, subjects)
+            return all(cut["time"] <= duration for cut in _in_turn(demands, cuts, subjects).cuts)
+        except refusal:
+            return False
+
+    low, high = guess // 2, guess
+    while not in_time(high, TooFewSubjects):
+        low, high = high, math.ceil(high * _STEP)
+    while high - low > max(1, high * _PRECISION):
+        middle = (low + high) // 2
+        low, high = (low, middle) if in_time(middle, InputError) else (middle, high)
+    return high
 
 
 def _in_turn(demands: Sequence[Demand], cuts: Sequence[str], subjects: int) -> Schedule:

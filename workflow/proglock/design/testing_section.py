@@ -11,6 +11,8 @@ from proglock.study.meaning import Document
 from proglock.study.plan import Plan
 from proglock.study.testing import Hypothesis
 
+_WIDTH = 80
+
 
 def recommended_events(design: Document) -> int:
     """The formula's, unless simulated trials show that they are too few."""
@@ -24,14 +26,20 @@ def testing_section(plan: Plan, hypotheses: list[Hypothesis], sized: Mapping[str
     for hypothesis in hypotheses:
         keys = _as_written(plan, hypothesis, len(hypotheses) > 1) | sized.get(hypothesis.name, {})
         given = {key: value for key, value in keys.items() if value not in (None, {}, [])}
-        flow = yaml.safe_dump(given, default_flow_style=True, sort_keys=False, allow_unicode=True, width=math.inf)
-        lines.append(f"  {hypothesis.name}: {flow.strip()}")
+        line = f"  {hypothesis.name}: {_flow(given)}"
+        # A line that a page has to break cannot be pasted from it.
+        apart = [f"  {hypothesis.name}:", *(f"    {_flow({key: value})[1:-1]}" for key, value in given.items())]
+        lines += [line] if len(line) <= _WIDTH else apart
     return "\n".join(lines)
 
 
 def settled_keys(design: Document) -> Document:
     ratios = zip(design["cuts"], (look["futility_hazard_ratio"] for look in design["looks"]), strict=True)
     return {"events": recommended_events(design), "futility": {cut: round(ratio, 3) for cut, ratio in ratios if ratio}}
+
+
+def _flow(keys: Document) -> str:
+    return yaml.safe_dump(keys, default_flow_style=True, sort_keys=False, allow_unicode=True, width=math.inf).strip()
 
 
 def _as_written(plan: Plan, hypothesis: Hypothesis, one_of_several: bool) -> Document:

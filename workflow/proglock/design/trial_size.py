@@ -97,7 +97,7 @@ def _described(demand: Demand, design: Design) -> Document:
     aim, subjects, cohort = demand.aim, demand.scored.subjects, design.planner.cohort
     hypothesis, accrual, end = aim.hypothesis, design.planner.accrual, design.planned.final.follow_up
     further = [*aim.given["events"], *filter(None, [hypothesis.events])]
-    summary = summarise(design, further, aim.unadjusted_events)
+    summary = summarise(design, further)
     given = replace(aim, goal=design.planner.goal).assumptions
     if design.subjects_given:
         given |= {"subjects": design.planned.subjects, "accrual": accrual and given["accrual"] | {"follow_up": None}}

@@ -74,6 +74,8 @@ def _in_a_worker(task: Callable[[], Result]) -> Result:
         worker.stdin.flush()
         outcome: Result | Exception = pickle.load(worker.stdout)
     except (EOFError, OSError, pickle.UnpicklingError):
+        with suppress(OSError), worker:
+            worker.stdout.close()
         raise ProglockError(
             f"A worker process ended with status {worker.wait()}, perhaps for lack of memory. Try --cores 1."
         ) from None

@@ -63,10 +63,11 @@ class Stopping:
         def excess(drift: float, quick: bool) -> float:
             return float(at(drift).chances(quick=quick)[0].sum()) - goal.power
 
-        if excess(_LARGEST_DRIFT, True) < 0:
+        stated = filter(None, goal.futility) if isinstance(goal.futility, tuple) else ()
+        if min(stated, default=math.inf) <= goal.hazard_ratio or excess(_LARGEST_DRIFT, True) < 0:
             raise InputError(
-                f"The futility bounds stop so many trials with a hazard ratio of {goal.hazard_ratio:g} that no size "
-                "gives the planned power. Raise the hazard ratios under `futility`."
+                "The futility bounds would stop too many trials whose hazard ratio is the planned "
+                f"{goal.hazard_ratio:g}. Raise the hazard ratios under `futility`."
             )
         return at(rising_root(excess, 1e-3, _LARGEST_DRIFT, quick=len(self.times) > _FEW_LOOKS))
 

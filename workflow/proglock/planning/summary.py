@@ -88,9 +88,8 @@ def solve(
     return Design(planner, plain, sooner, unadjusted, smaller, True)
 
 
-def summarise(design: Design, further_events: list[int], most_events: int | None = None) -> dict[str, Any]:
-    """The keys of design.json that follow from the design alone. Monitoring asks for `most_events` at the most."""
-    most = most_events or design.events_unadjusted
+def summarise(design: Design, further_events: list[int]) -> dict[str, Any]:
+    """The keys of design.json that follow from the design alone."""
     planner, final, goal = design.planner, design.planned.final, design.planner.goal
     unadjusted = _trial(design.plain, design.unadjusted) if design.unadjusted else None
     planned, other = _trial(planner, design.planned), _trial(planner, design.other) if design.other else None
@@ -112,8 +111,8 @@ def summarise(design: Design, further_events: list[int], most_events: int | None
         else None,
         "trials": {"unadjusted": unadjusted, "same_subjects": sooner, "same_duration": smaller},
         "power_at_events": [_power_at(design, count) for count in counts],
-        "power_if_rho_is_lower": [_power_if(design, share, most) for share in sorted({*SHARES_OF_RHO, goal.discount})],
-        "monitoring": {"planned": final.events, "most": most},
+        "power_if_rho_is_lower": [_power_if(design, share) for share in sorted({*SHARES_OF_RHO, goal.discount})],
+        "monitoring": {"planned": final.events, "most": design.events_unadjusted},
     }
 
 
@@ -161,11 +160,11 @@ def _power_at(design: Design, events: int) -> dict[str, Any]:
     }
 
 
-def _power_if(design: Design, share: float, most: int) -> dict[str, Any]:
+def _power_if(design: Design, share: float) -> dict[str, Any]:
     """If the true ρ at every look is this share of the cross-validated one."""
     planner, planned = design.planner, design.planned
     rho = share * usable(planned.final.rho_cv)
-    monitored = _monitored(design, int(events_needed(rho, planned.final.events, most)))
+    monitored = _monitored(design, int(events_needed(rho, planned.final.events, design.events_unadjusted)))
     return {
         "share": share,
         "rho": rho,

@@ -94,9 +94,10 @@ def designed_endpoints(plan: Plan) -> list[str | None]:
 
 
 def monitor_needs_design(plan: Plan) -> bool:
-    """Whether some planned events are in the design alone, and not in `testing`."""
+    """Whether the design alone knows some planned events, or the looks of hypotheses that share their cuts."""
     stated = plan.hypotheses and all(hypothesis.events for hypothesis in plan.hypotheses)
-    return bool(not stated and plan.external and designed_endpoints(plan))
+    shared = len(plan.hypotheses) > 1 and any(len(hypothesis.cuts) > 1 for hypothesis in plan.hypotheses)
+    return bool((shared or not stated) and plan.external and designed_endpoints(plan))
 
 
 def spending_of(given: str | Document) -> Spending:

@@ -70,7 +70,10 @@ class DesignTables:
             cuts = [
                 Row((c["name"], c["hypothesis"], f"{c['events']:,}", self.time(c["time"]))) for c in self.design["cuts"]
             ]
-            note = f"With {self.design['trial_subjects']:,} subjects in the two arms of a comparison."
+            note = (
+                f"With {self.design['trial_subjects']:,} subjects in the two arms of a comparison. Where several "
+                "hypotheses end at one cut, it waits for the slowest, and the others have more events than they need."
+            )
             header_of_cuts = ("Cut", "Waits for", "Events", f"Expected time ({self.plan.unit})")
             tables.append(self._table("Cuts", header_of_cuts, cuts, note, study))
         return tables

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from proglock.design.power_check import LARGEST_TRIAL, SURE_ENOUGH
+from proglock.design.testing_section import recommended_events
 from proglock.errors import counted
 from proglock.formatting import fixed, percent, plain, series
 from proglock.outputs import wording
@@ -59,6 +60,7 @@ def answer(plan: Plan, design: Document) -> list[str]:
         simulated(design) if off else "",
         _event_share(design) if design["duration"] is None else _duration(plan, design),
         _running_out(design),
+        _as_in_plan(design),
     ]
     return [text for text in texts if text]
 
@@ -67,7 +69,8 @@ def warnings(design: Document) -> list[str]:
     """With what the answer says of the first hypothesis's check, for the others."""
     texts = list(design["warnings"])
     for each in design["hypotheses"][1:]:
-        found = (simulated(each) if each["check"]["off"] else "", _running_out(each))
+        too_few = (each["events_in_plan"] or each["events_adjusted"]) < each["events_adjusted"]
+        found = (simulated(each) * each["check"]["off"], _running_out(each), _as_in_plan(each) * too_few)
         texts += [f"{each['name']}: {text}" for text in found if text]
     return texts + [
         f"{each['name']}: The external data lack the outcome of {each['endpoint']}, so it is planned with no saving, "
@@ -122,6 +125,8 @@ def how_to_paste(plan: Plan, design: Document) -> str:
     )
     if max(len(each["looks"]) for each in design["hypotheses"]) > MOST_CUTS:
         text += f" First reduce the looks to {MOST_CUTS}, the most that an analysis takes."
+    if any(_falls_short(each) and each["check"]["reaching"] for each in design["hypotheses"]):
+        text += " Where the formula falls short, it has the events that the simulated trials call for."
     return f"{text} It is part of the plan, so after the freeze a change needs an amendment."
 
 
@@ -168,6 +173,15 @@ def _monitoring(design: Document) -> str:
         f"When the planned events have come, ρ is estimated without arms. The last look then waits for {most:,} × "
         f"(1 − ρ²) events, and for at least {planned:,}."
     )
+
+
+def _as_in_plan(design: Document) -> str:
+    events = design["events_in_plan"]
+    if events in (None, recommended_events(design)):
+        return ""
+    power = next(entry["adjusted"] for entry in design["power_at_events"] if entry["events"] == events)
+    then = "more than these subjects are expected to have" if power is None else f"for {percent(power)} power by the formula"
+    return f"The testing plan now has {counted(events, 'event')}, {then}."
 
 
 def _falls_short(design: Document) -> bool:
@@ -222,11 +236,13 @@ def _event_share(design: Document) -> str:
 
 
 def _duration(plan: Plan, design: Document) -> str:
+    events = "the formula's events" if design["check"]["off"] else "the events"
     text = (
-        f"With {counted(design['subjects'], 'subject')}, the events are expected {span(design['duration'], plan.unit)} "
+        f"With {counted(design['subjects'], 'subject')}, {events} are expected {span(design['duration'], plan.unit)} "
         f"after the first enters, when {percent(design['event_share'], 0)} have had one."
     )
-    if min(design[key] or 0 for key in ("events_saved", "time_saved", "subjects_saved")) <= 0:
+    # Where the formula falls short, its saving is not to be had.
+    if _falls_short(design) or min(design[key] or 0 for key in ("events_saved", "time_saved", "subjects_saved")) <= 0:
         return text
     sooner, fewer = span(design["time_saved"], plan.unit), counted(design["subjects_saved"], "subject")
     if design["assumptions"]["subjects"]:

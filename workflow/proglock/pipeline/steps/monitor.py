@@ -3,7 +3,7 @@
 from proglock.analysis.completion import complete_baseline
 from proglock.data.loading import load_trial
 from proglock.design.aims import aims_of
-from proglock.design.monitor import monitored, planned_events
+from proglock.design.monitor import event_limits, monitored
 from proglock.files import read_json, write_json
 from proglock.pipeline.job import Job
 from proglock.score.model_file import load_model
@@ -26,6 +26,6 @@ def monitor_score(job: Job) -> None:
         sign = -1 if model.card["higher_is_worse"] is False else 1
         subjects[endpoint] = completed.assign(**{SCORE: sign * scores}).join(cohort.frame[[TIME, EVENT]])
         warnings += cohort.record.warnings
-    found = [monitored(aim, subjects[aim.hypothesis.endpoint], planned_events(aim, design)) for aim in aims]
+    found = [monitored(aim, subjects[aim.hypothesis.endpoint], *event_limits(aim, design)) for aim in aims]
     everything = {"cut": cut, "hypotheses": found, "warnings": list(dict.fromkeys(warnings))}
     write_json(job.output("monitor"), found[0] | everything)

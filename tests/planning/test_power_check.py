@@ -1,0 +1,67 @@
+"""The design's promises against trials from the model that made its cohort (benchmarks/design_promises.py)."""
+
+import runpy
+
+import numpy as np
+import pytest
+
+from locations import ROOT
+from proglock.outputs.design.design_wording import answer, headline
+from proglock.sequential.boundaries import efficacy_boundaries
+from proglock.sequential.normal import independent_increments
+from proglock.sequential.spending import Spending
+
+pytestmark = pytest.mark.slow
+CASES = runpy.run_path(str(ROOT / "benchmarks/design_promises.py"))
+
+
+@pytest.fixture(autouse=True)
+def few_draws(monkeypatch):
+    monkeypatch.setattr("proglock.planning.correlation.RESAMPLES", 2)
+    monkeypatch.setattr("proglock.design.power_check._MOST_TRIALS", 4000)
+
+
+def first_page(case):
+    return " ".join([headline(case.found), *answer(case.plan, case.found)])
+
+
+@pytest.mark.parametrize("name", ["STRATA", "UNEQUAL"])
+def test_a_formula_that_falls_short_is_said_to_with_the_size_that_does_not(name):
+    case = CASES[name]
+    check, text = case.found["check"], first_page(case)
+    size = check["reaching"]
+    assert case.rejections(3000)[0] == pytest.approx(check["power"], abs=0.025)
+    assert case.rejections(3000, size["subjects"], size["events"])[0] == pytest.approx(0.9, abs=0.02)
+    assert f"the power is {check['power']:.1%}, not 90%. Plan for {size['events']} events and {size['subjects']}" in text
+    assert "falls short" in text
+    assert "That gives" not in text
+    assert f"events: {size['events']}" in case.found["testing"]
+
+
+def test_trials_that_a_horizon_leaves_short_of_events_are_counted():
+    case = CASES["HORIZON"]
+    check, text = case.found["check"], first_page(case)
+    assert check["short_of_events"] > 0.4
+    assert f"{check['short_of_events']:.0%} of trials never have" in text
+    assert "within the analysis's horizon" in text
+    assert case.rejections(1000, check["subjects_for_events"])[1] == pytest.approx(0.95, abs=0.04)
+
+
+def test_a_formula_that_holds_is_left_alone():
+    case = CASES["Case"](f"hazard_ratio: 0.7, {CASES['MATURE']}")
+    text = first_page(case)
+    assert "That gives 90% power" in text
+    assert not any(word in text for word in ("formula", "simulated", "never"))
+
+
+@pytest.mark.parametrize("accrual", ["duration: 1, follow_up: 60", "duration: 60, follow_up: 1"])
+def test_correlation_of_the_looks_is_that_of_simulated_trials(accrual, monkeypatch):
+    monkeypatch.setattr("proglock.design.power_check.LARGEST_TRIAL", 0)
+    case = CASES["Case"](f"hazard_ratio: 0.75, looks: [0.2, 0.5, 1], spending: pocock, accrual: {{{accrual}}}", beta=3)
+    found = case.found
+    events = [look["events"] for look in found["looks"]]
+    simulated = np.corrcoef(case.trials(3000, found["subjects"], events, 0.75)[0].T)
+    assert found["correlation"] == pytest.approx(simulated, abs=0.05)
+    assert independent_increments([0.2, 0.5, 1]) != pytest.approx(simulated, abs=0.08)
+    of_the_analysis = efficacy_boundaries(0.025, Spending("pocock"), np.divide(events, events[-1]), found["correlation"])
+    assert found["boundaries"] == pytest.approx(of_the_analysis.z, abs=0.005)
