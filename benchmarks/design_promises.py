@@ -94,7 +94,8 @@ STRATA = Case(f"hazard_ratio: 0.7, {MATURE}", "strata: [site]")
 UNEQUAL = Case(f"hazard_ratio: 0.5, allocation: 0.3333, {MATURE}")
 HORIZON = Case(f"hazard_ratio: 0.7, {MATURE}", "horizon: 18")
 LOOKS = Case(
-    "hazard_ratio: 0.72, looks: [0.2, 0.4, 0.6, 0.8, 1], spending: pocock, accrual: {duration: 1, follow_up: 60}", beta=3
+    "hazard_ratio: 0.72, looks: [0.2, 0.4, 0.6, 0.8, 1], spending: pocock, accrual: {duration: 1, follow_up: 60}",
+    beta=3,
 )
 
 
@@ -105,11 +106,15 @@ def measure() -> list[tuple[str, str, str]]:
         work = f"Power with {name}: {found['events_adjusted']} events in {found['subjects']} subjects, by the formula"
         rows.append((work, f"{case.rejections(trials)[0]:.1%}", f"page 1 says {found['check']['power']:.1%}"))
         power = case.rejections(trials, size["subjects"], size["events"])[0]
-        rows.append((f"The same with {size['events']} in {size['subjects']}, as page 1 advises", f"{power:.1%}", "88% to 92%"))
+        rows.append(
+            (f"The same with {size['events']} in {size['subjects']}, as page 1 advises", f"{power:.1%}", "88% to 92%")
+        )
     check = HORIZON.found["check"]
     for subjects, said in ((HORIZON.found["subjects"], check["short_of_events"]), (check["subjects_for_events"], 0.05)):
         short = 1 - HORIZON.rejections(trials, subjects)[1]
-        rows.append((f"Trials of {subjects} that a horizon leaves short of events", f"{short:.0%}", f"page 1 says {said:.0%}"))
+        rows.append(
+            (f"Trials of {subjects} that a horizon leaves short of events", f"{short:.0%}", f"page 1 says {said:.0%}")
+        )
     work = f"five Pocock-type looks, ρ = {LOOKS.found['rho_cv']:.2f} and {LOOKS.found['subjects']} subjects"
     rows.append((f"Power with {work}", f"{LOOKS.rejections(trials)[0]:.1%}", "88% to 92%"))
     usual = spending_boundaries([look["spending_time"] for look in LOOKS.found["looks"]], 0.025, "pocock")

@@ -52,7 +52,9 @@ def test_columns_of_noise_earn_no_rho():
     rng = np.random.default_rng(1)
     x, noise = rng.normal(size=(1, 2000)), rng.normal(size=(100, 2000))
     subjects = ExternalCohort(*censor_at(rng.exponential(np.exp(-x[0])), np.ones(2000, bool), 2), np.arange(2000) % 3)
-    alone = pooled_correlation(x[0], martingale_residuals(subjects.time, subjects.event, subjects.strata), subjects.strata)
+    alone = pooled_correlation(
+        x[0], martingale_residuals(subjects.time, subjects.event, subjects.strata), subjects.strata
+    )
     assert pooled_rho(subjects, x) == pytest.approx(alone, abs=1e-12)
     assert pooled_rho(subjects, np.vstack([x, x, noise])) == pytest.approx(alone, abs=0.01)
 

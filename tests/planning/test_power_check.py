@@ -32,7 +32,9 @@ def test_a_formula_that_falls_short_is_said_to_with_the_size_that_does_not(name)
     size = check["reaching"]
     assert case.rejections(3000)[0] == pytest.approx(check["power"], abs=0.025)
     assert case.rejections(3000, size["subjects"], size["events"])[0] == pytest.approx(0.9, abs=0.02)
-    assert f"the power is {check['power']:.1%}, not 90%. Plan for {size['events']} events and {size['subjects']}" in text
+    assert (
+        f"the power is {check['power']:.1%}, not 90%. Plan for {size['events']} events and {size['subjects']}" in text
+    )
     assert "falls short" in text
     assert "That gives" not in text
     assert f"events: {size['events']}" in case.found["testing"]
@@ -63,5 +65,7 @@ def test_correlation_of_the_looks_is_that_of_simulated_trials(accrual, monkeypat
     simulated = np.corrcoef(case.trials(3000, found["subjects"], events, 0.75)[0].T)
     assert found["correlation"] == pytest.approx(simulated, abs=0.05)
     assert independent_increments([0.2, 0.5, 1]) != pytest.approx(simulated, abs=0.08)
-    of_the_analysis = efficacy_boundaries(0.025, Spending("pocock"), np.divide(events, events[-1]), found["correlation"])
+    of_the_analysis = efficacy_boundaries(
+        0.025, Spending("pocock"), np.divide(events, events[-1]), found["correlation"]
+    )
     assert found["boundaries"] == pytest.approx(of_the_analysis.z, abs=0.005)

@@ -36,7 +36,8 @@ def test_a_busy_worker_ends_with_its_parent(tmp_path):
     """The worker holds the only writing end of a pipe, so reading it ends when the worker does."""
     os.mkfifo(pipe := tmp_path / "pipe")
     task = f"import time; held = open({str(pipe)!r}, 'w'); time.sleep(600)"
-    program = f"from functools import partial; from {workers.__name__} import each; list(each([partial(exec, {task!r}, {{}})], 2))"
+    imports = f"from functools import partial; from {workers.__name__} import each"
+    program = f"{imports}; list(each([partial(exec, {task!r}, {{}})], 2))"
     with subprocess.Popen([sys.executable, "-c", program]) as parent, pipe.open() as held:
         parent.kill()
         assert held.read() == ""

@@ -180,7 +180,11 @@ def _as_in_plan(design: Document) -> str:
     if events in (None, recommended_events(design)):
         return ""
     power = next(entry["adjusted"] for entry in design["power_at_events"] if entry["events"] == events)
-    then = "more than these subjects are expected to have" if power is None else f"for {percent(power)} power by the formula"
+    then = (
+        "more than these subjects are expected to have"
+        if power is None
+        else f"for {percent(power)} power by the formula"
+    )
     return f"The testing plan now has {counted(events, 'event')}, {then}."
 
 
