@@ -3,13 +3,14 @@ from proglock.study import simulation_paths
 from proglock.study import simulation_section
 
 replicates = int(config.get("replicates", simulation_section.default_replicates(plan)))
+testing_table = [simulation_paths.TESTING] if len(plan.hypotheses) > 1 else []
 
 
 rule prepare_simulation:
     """The population that trials are drawn from, and each scenario's true hazard ratio."""
     input:
         design=planning.SUMMARY,
-        subjects=planning.SUBJECTS,
+        subjects=[planning.subjects_path(key) for key in planning.designed_endpoints(plan)],
     output:
         setup=simulation_paths.SETUP,
         population=simulation_paths.POPULATION,
@@ -45,6 +46,7 @@ rule summarise_simulation:
     output:
         summary=simulation_paths.SUMMARY,
         looks=simulation_paths.LOOKS,
+        testing=testing_table,
     log:
         paths.log("summarise_simulation"),
     localrule: True
@@ -60,6 +62,7 @@ rule write_simulation_report:
         setup=simulation_paths.SETUP,
         summary=simulation_paths.SUMMARY,
         looks=simulation_paths.LOOKS,
+        testing=testing_table,
     output:
         html=simulation_paths.REPORT_HTML,
     log:

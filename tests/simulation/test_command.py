@@ -159,6 +159,22 @@ def test_one_core_gives_the_bytes_of_two_and_only_what_changed_is_made_again(sim
         read_chunks(late)
 
 
+def test_a_plan_with_two_endpoints_gets_its_family_wise_error_at_the_plans_events(tmp_path):
+    study = small_study(tmp_path / "study", "colon-phase3")
+    plan = (study / "study.yaml").read_text("utf-8").partition("\ndesign:")[0]
+    design = "design: {hazard_ratio: 0.65, subjects: 700, accrual: {duration: 1095}, folds: 2, repeats: 1}"
+    (study / "study.yaml").write_text(f"{plan}\n{design}\nsimulation: {{replicates: 40, randomization: []}}\n", "utf-8")
+    printed, text = proglock("simulate", study), page_text(study / simulation_paths.REPORT_HTML)
+    adjusted = read_table(study / simulation_paths.TESTING).query("test == 'adjusted'")
+    assert adjusted["null_is_true"].tolist() == [1, 1, 0, 1, 1, 0, 0, 0]
+    assert f"highest simulated family-wise error is {adjusted['family_wise_error'].max():.2%}" in text
+    assert f"{adjusted['rejection_rate'].iloc[-1]:.1%} for H2" in text
+    assert f"final at {load_plan(study).hypotheses[1].events} events of H2" in text
+    assert "H1 alone, at α = 0.005" in printed
+    assert "An effect for H2 only" in printed
+    assert "Verified." in proglock("verify", study)
+
+
 def test_the_paper_leaves_a_folder_with_somebodys_results_alone(tmp_path):
     (tmp_path / "results").mkdir()
     (tmp_path / "results/thesis.txt").write_text("mine")

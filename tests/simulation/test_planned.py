@@ -10,9 +10,16 @@ import pytest
 from proglock import InputError, hazard_ratio
 from proglock.design.simulated_trial import invented_covariates, planned_trial
 from proglock.design.trial_size import design_trial
+from proglock.inference.comparison import comparison
 from proglock.inference.engine import fit_trials
+from proglock.inference.survival import censor_at
 from proglock.outputs.design.simulation_report import Characteristics
 from proglock.planning.boundaries import stopping_chances
+from proglock.planning.cohort import ExternalCohort
+from proglock.planning.monitoring import pooled_rho
+from proglock.sequential.boundaries import efficacy_boundaries
+from proglock.sequential.covariance import look_correlation
+from proglock.simulation.own.monitored import monitored_rho
 from proglock.simulation.own.planned import EFFECTS, SCENARIOS, PlannedTrial
 from proglock.simulation.own.planned_tables import looks_table, summary_table
 from proglock.simulation.paper.cases import cox, draw_subjects
@@ -71,7 +78,7 @@ def characteristics():
     more = "simulation: {randomization: [permuted_blocks]}"
     plan, design, _, trial = case_one(SEQUENTIAL % ACCRUAL + more)
     summary = summary_table(trial.simulate(range(3000)), trial.setup, trial.true_log_hr())
-    return design, Characteristics(plan, summary)
+    return design, Characteristics(plan, trial.setup, summary)
 
 
 def test_a_replicate_is_what_hazard_ratio_gives_for_its_subjects_at_each_look(rich):
@@ -82,7 +89,8 @@ def test_a_replicate_is_what_hazard_ratio_gives_for_its_subjects_at_each_look(ri
     frame = subjects.iloc[trial.population.subject[members[0]]]
     frame = frame.assign(arm=treated[0], site=trial.baseline.strata[1][members[0]])
     assert all(arms.head(6).sum() == 3 for _, arms in frame.groupby("band")["arm"])
-    found = trial.follow(world, draws, treated, trial.setup.events)
+    course = trial.follow(world, draws, treated)
+    found = [course.at(course.date_of(events)) for events in trial.setup.events]
     assert found[0].enrolled < len(frame) == found[1].enrolled
     for k, look in enumerate(found):
         seen = frame.assign(time=look.time[0], event=look.event[0]).head(look.enrolled[0])
@@ -175,7 +183,10 @@ def test_tables_of_four_replicates_worked_by_hand(rich):
     }
     shape = (4, len(SCENARIOS), 1, len(EFFECTS), 2)
     results = {k: np.broadcast_to(np.reshape(v, (4, 1, 1, 1, 2, 1, 1)), (*shape, 2, 2)) for k, v in by_look.items()}
-    results["events"] = np.broadcast_to(np.reshape([[10, 20], [10, 20], [6, 6], [10, 20]], (4, 1, 1, 1, 2)), shape)
+    events = np.reshape([[10, 20], [10, 20], [6, 6], [10, 20]], (4, 1, 1, 1, 2, 1))
+    results["events"], results["wanted"] = (np.broadcast_to(d, (*shape, 2)) for d in (events, [[10], [20]]))
+    for name, first in (("crossing", [0, 1, 2, 2]), ("usual_crossing", [0, 1, 1, 2])):
+        results[name] = np.broadcast_to(np.reshape(first, (4, 1, 1, 1, 1, 1)), (*shape[:-1], 2, 2))
     summary = summary_table(results, setup, np.zeros((5, 2, 2)))
     expected = {
         "rejection_rate": 0.5,
@@ -186,13 +197,94 @@ def test_tables_of_four_replicates_worked_by_hand(rich):
         "bias_at_stop": -1.4 / 3,
         "coverage_at_stop": 1 / 3,
         "not_estimable": 1,
+        "rejection_rate_usual": 0.75,
+        "futile": 0,
     }
     assert summary.iloc[0][list(expected)].to_dict() == pytest.approx(expected)
     assert looks_table(results, setup)["rejection_rate"][:2].tolist() == [0.25, 0.5]
-    assert looks_table(results, replace(setup, hazard_ratio=2))["rejection_rate"][:2].tolist() == [0, 0.25]
-    cautions = " ".join(Characteristics(plan, summary).cautions({"invented_covariates": ["site"]}, design))
-    for phrase in ("Type I error reaches 50.00%", "up to 1 of 4 trials", "lack site", "too few"):
+    # The second trial is futile at its first look. The third has the same estimate, but does not take that look.
+    futile = summary_table(results, replace(setup, futility=[0.95, None]), np.zeros((5, 2, 2))).set_index("effect")
+    columns = ["rejection_rate", "futile", "events_at_stop"]
+    assert futile.loc["null", columns].iloc[0].tolist() == [0.5, 0.25, 14]
+    assert futile.loc["efficacy", columns].iloc[0].tolist() == [0.25, 0.25, 11.5]
+    cautions = " ".join(Characteristics(plan, trial.setup, summary).cautions({"invented_covariates": ["site"]}, design))
+    for phrase in ("up to 1 of 4 trials", "lack site", "too few"):
         assert phrase in cautions
+    assert "Type I error reaches" not in cautions  # Two of four is no proof.
+
+
+def test_the_variance_is_blamed_only_where_the_columns_explain_the_excess(rich):
+    plan, design, _, trial = rich
+    summary = summary_table(trial.simulate(range(2)), trial.setup, np.zeros((5, 2, 2))).assign(replicates=100_000)
+    summary["rejection_rate"] = np.where(summary.eval("analysis == 'first' and method == 'adjusted'"), 0.03, 0.025)
+    for columns, cause in ((0, "rests on a normal approximation"), (12, "Fitting 13 covariate columns")):
+        analyses = [replace(trial.setup.analyses[0], columns=range(columns)), trial.setup.analyses[1]]
+        found = Characteristics(plan, replace(trial.setup, analyses=analyses), summary)
+        caution = found.cautions({"invented_covariates": []}, design)[0]
+        assert "Type I error reaches 3.00%" in caution
+        assert cause in caution
+        assert ("variance: corrected" in caution) == bool(columns)
+
+
+def test_a_simulated_trial_is_decided_as_the_real_one_would_be(rich):
+    plan, _, subjects, trial = rich
+    results, world, setup = trial.simulate(range(60)), trial.world("as_planned", "efficacy"), trial.setup
+    z, crossing = -results["z"][:, 0, 0, 1, :, 0, 1], results["crossing"][:, 0, 0, 1, 0, 1]
+    nearest = np.argsort(np.abs(z[:, 1] - setup.boundaries[1]))[:8]
+    for r in nearest:
+        draws = trial.draw(range(r, r + 1))
+        members = trial.members(world, draws.member)
+        treated = trial.randomize("permuted_blocks", members, draws.arm)
+        course = trial.follow(world, draws, treated)
+        frame = subjects.iloc[trial.population.subject[members[0]]].assign(arm=treated[0])
+        roles = {"time": "time", "event": "event", "arm": "arm", "control": False, "treatment": True, "horizon": 12}
+        looks = []
+        for look in (course.at(course.date_of(events)) for events in setup.events):
+            seen = frame.assign(time=look.time[0], event=look.event[0]).head(look.enrolled[0])
+            looks.append(comparison(seen, **roles, covariates=["score"], strata=[]))
+        correlation = look_correlation(looks, [range(len(look.time)) for look in looks])
+        crossed = z[r] >= efficacy_boundaries(plan.alpha, setup.spending, setup.times, correlation).z
+        assert crossing[r] == [*crossed, True].index(True)
+    assert {1, 2} <= set(crossing[nearest])
+
+
+def test_a_design_for_harm_is_tested_on_that_side():
+    more = "design: {hazard_ratio: 1.6, power: 0.8, discount: 1}\nsimulation: {randomization: []}"
+    trial = case_one(more)[-1]
+    assert (trial.simulate(range(200))["crossing"][:, 0, 0, 1, 0, 1] == 0).mean() == pytest.approx(0.8, abs=0.12)
+
+
+def test_a_margin_piecewise_accrual_and_monitoring_are_followed():
+    pieces = "pieces: [{start: 0, rate: 1}, {start: 10, rate: 3}]"
+    plan, design, _, trial = case_one(
+        f"design: {{hazard_ratio: 1, power: 0.8, monitoring: true, accrual: {{duration: 20, follow_up: 1, "
+        f"{pieces}}}}}\n"
+        "analyses: [{name: worse, adjust: [score], margin: 1.6, ties: efron}, {name: better, adjust: [score]}]\n"
+        "simulation: {randomization: []}"
+    )
+    assert trial.setup.enrolment.entry(np.array([0.25, 0.625])).tolist() == [10, 15]
+    truth = trial.true_log_hr()
+    assert np.exp(truth[0]) == pytest.approx(np.array([[1.6, 1], [1, 1]]))
+    found = Characteristics(plan, trial.setup, summary_table(trial.simulate(range(500)), trial.setup, truth))
+    planned, useless = (found.cell("worse", scenario, "simple") for scenario in ("as_planned", "useless_score"))
+    assert planned("null", "adjusted")["rejection_rate"] == pytest.approx(0.025, abs=0.021)
+    assert found.cell("better", "as_planned", "simple")("efficacy", "adjusted")["rejection_rate"] < 0.05
+    assert planned("efficacy", "adjusted")["final_events"] == pytest.approx(design["monitoring"]["planned"], rel=0.05)
+    assert useless("efficacy", "adjusted")["final_events"] == pytest.approx(design["monitoring"]["most"], rel=0.03)
+    assert useless("efficacy", "adjusted")["rejection_rate"] == pytest.approx(0.8, abs=0.055)
+
+
+@pytest.mark.parametrize("columns", [[0], [0, 1, 2]])
+def test_the_monitored_rho_is_that_of_the_command(rich, columns):
+    trial = rich[-1]
+    draws, world = trial.draw(range(3)), trial.world("as_planned", "efficacy")
+    members, treated = trial.members(world, draws.member), draws.arm < 0.5
+    subjects = trial.subjects(1, treated, members, [trial.baseline.score[members]])[0]
+    course = trial.follow(world, draws, treated)
+    look = course.at(course.date_of(trial.setup.events[0]))
+    for r, (n, rho) in enumerate(zip(look.enrolled, monitored_rho(subjects, look, columns), strict=True)):
+        cohort = ExternalCohort(*censor_at(look.time[r, :n], look.event[r, :n], 6), subjects.strata[r, :n])
+        assert rho == pytest.approx(abs(pooled_rho(cohort, subjects.covariates[r, columns, :n])), abs=1e-9)
 
 
 def test_a_block_that_cannot_hold_the_allocation_is_refused_with_the_keys_to_change():

@@ -11,6 +11,7 @@ from proglock.cli.commands.design import TITLES as DESIGN_TITLES
 from proglock.cli.terminal import Progress, open_session, print_table, show_document, warn
 from proglock.errors import InputError
 from proglock.files import read_json
+from proglock.formatting import percent, plain
 from proglock.pipeline import paper_folder
 from proglock.pipeline.adapter.launch import launch
 from proglock.pipeline.session import Session
@@ -99,17 +100,28 @@ def simulate_study(study: Path, replicates: int | None, cores: int, profile: Pat
         _announce(session, profile)
         launch(session, "simulate", cores, {"replicates": replicates or default_replicates(plan)}, profile=profile)
 
+    from proglock.outputs.design.simulated_testing import FamilyResults
     from proglock.outputs.design.simulation_report import RATES_HEADER, SCENARIOS, SCHEMES, Characteristics, rates
     from proglock.pipeline.chunks import read_table
+    from proglock.simulation.own.planned import Setup
 
-    found, scheme = Characteristics(plan, read_table(study / simulation_paths.SUMMARY)), plan.randomization.scheme
-    click.echo(
-        f"\nAnalysis {plan.primary.name}, {found.replicates:,} replicates. Randomization: {SCHEMES[scheme].lower()}.\n"
-    )
-    rows = ((title, *rates(found.cell(plan.primary.name, name, scheme))) for name, title in SCENARIOS.items())
+    described, design = read_json(study / simulation_paths.SETUP), read_json(study / DESIGN_SUMMARY)
+    setup, scheme = Setup.from_document(described["trial"]), plan.randomization.scheme
+    found = Characteristics(plan, setup, read_table(study / simulation_paths.SUMMARY))
+    family = FamilyResults(described, read_table(study / simulation_paths.TESTING)) if "family" in described else None
+    alone = f"{design['name']} alone, at α = {plain(setup.alpha)}. " if family else ""
+    randomization = f"Randomization: {SCHEMES[scheme].lower()}."
+    click.echo(f"\n{alone}Analysis {found.tested}, {found.replicates:,} replicates. {randomization}\n")
+    rows = ((title, *rates(found.cell(found.tested, name, scheme))) for name, title in SCENARIOS.items())
     print_table(("Scenario", *RATES_HEADER), rows)
+    if len(setup.events) > 1:
+        usual = percent(found.planned("null", "adjusted")["rejection_rate_usual"], 2)
+        click.echo(f"\nWith the usual boundaries, the adjusted Type I error as planned would be {usual}.")
+    if family:
+        click.echo("\nAll hypotheses together, adjusted: the share of trials that reject each.\n")
+        print_table(*family.overview())
     click.echo()
-    warn(found.cautions(read_json(study / simulation_paths.SETUP), read_json(study / DESIGN_SUMMARY)))
+    warn([*(family.cautions() if family else ()), *found.cautions(described, design)])
     click.echo(f"Table: {study / simulation_paths.SUMMARY}")
     show_document("Report", study / simulation_paths.REPORT_PDF, study / simulation_paths.REPORT_HTML)
 

@@ -63,7 +63,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 def read_table(path: Path) -> pd.DataFrame:
     """Only an empty cell is missing: `null` is the name of an effect. An analysis may be called `1`."""
-    as_text = {"analysis": lambda name: name.removeprefix("'")}
+    as_text = dict.fromkeys(("analysis", "hypothesis"), lambda name: name.removeprefix("'"))
     return pd.read_csv(path, converters=as_text, keep_default_na=False, na_values=[""])
 
 

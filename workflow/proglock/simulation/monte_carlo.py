@@ -5,6 +5,7 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import bdtrc
 
 from proglock.arrays import Flags, Floats
 
@@ -23,6 +24,11 @@ def mean(values: Floats | Flags) -> Estimate:
         return Estimate(float(known[0]) if count else math.nan, math.nan)
     centre = math.fsum(known.tolist()) / count
     return Estimate(centre, math.sqrt(math.fsum(((known - centre) ** 2).tolist()) / (count - 1) / count))
+
+
+def clearly_above(rate: float, target: float, replicates: int) -> bool:
+    """Whether so high a share has a chance below Φ(−3) at the target. Many cells are looked at, so the bar is high."""
+    return bool(bdtrc(round(rate * replicates) - 1, replicates, target) < NormalDist().cdf(-3))
 
 
 def rejects(z: Floats, alpha: float) -> Flags:

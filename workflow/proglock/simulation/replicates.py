@@ -12,6 +12,7 @@ from proglock.seeds import derive_seed
 
 # Arrays whose first axis is the replicate, with the replicates' indices under "replicate". `numpy.savez` stores one.
 Chunk = dict[str, NDArray[Any]]
+_SUBJECTS_AT_ONCE = 400_000
 
 
 def streams(seed: int, purpose: str, replicates: range) -> list[np.random.Generator]:
@@ -20,6 +21,13 @@ def streams(seed: int, purpose: str, replicates: range) -> list[np.random.Genera
         raise InputError(f"the replicates are {replicates}; give at least one, counting from 0")
     root = derive_seed(seed, "simulation", purpose)
     return [np.random.Generator(np.random.PCG64(np.random.SeedSequence(root, spawn_key=(r,)))) for r in replicates]
+
+
+def in_batches(simulate: Callable[[range], Chunk], replicates: range, subjects: int) -> Chunk:
+    """Trials of this many subjects, so few at a time that their arrays stay small."""
+    step = max(1, _SUBJECTS_AT_ONCE // subjects)
+    parts = [simulate(replicates[first : first + step]) for first in range(0, len(replicates), step)]
+    return {"replicate": np.array(replicates), **{name: np.concatenate([p[name] for p in parts]) for name in parts[0]}}
 
 
 def split(replicates: int, size: int) -> list[range]:

@@ -6,6 +6,7 @@ from proglock.study.paths import SIMULATION
 
 SUMMARY = f"{SIMULATION}/summary.csv"
 LOOKS = f"{SIMULATION}/looks.csv"
+TESTING = f"{SIMULATION}/testing.csv"
 SETUP = f"{SIMULATION}/setup.json"
 REPORT_HTML = f"{SIMULATION}/report.html"
 REPORT_PDF = f"{SIMULATION}/report.pdf"

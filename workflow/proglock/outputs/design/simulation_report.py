@@ -2,17 +2,23 @@
 
 import math
 from collections.abc import Callable, Mapping
+from statistics import NormalDist
 from typing import Any
 
 import pandas as pd
 from markupsafe import Markup
 
 from proglock.audit.lock import plan_sha256
+from proglock.errors import counted
 from proglock.formatting import fixed, percent, plain, series
+from proglock.inference.small_samples import variance_factor
 from proglock.outputs import wording
+from proglock.outputs.design.simulated_testing import FamilyResults
 from proglock.outputs.render.html import render_html
 from proglock.outputs.table import Row, Table
-from proglock.simulation.own.planned import LARGE_TRIAL
+from proglock.simulation.monte_carlo import clearly_above
+from proglock.simulation.own.planned import LARGE_TRIAL, Setup
+from proglock.study.layout import Layout
 from proglock.study.plan import Plan
 
 SCENARIOS = {
@@ -24,8 +30,8 @@ SCENARIOS = {
 }
 SCHEMES = {"simple": "Simple", "permuted_blocks": "Permuted blocks", "minimization": "Minimization"}
 FEW_REPLICATES = 2_000
-# Many cells are looked at, so a rate is remarked on only this many Monte Carlo standard errors from its target.
-_ERRORS_TO_REMARK = 3
+# A cause is named only if it accounts for this share of an excess of Type I error.
+_SHARE_EXPLAINED = 1 / 3
 _KEYS = ["analysis", "scenario", "randomization", "effect", "method"]
 
 # The summary's row for an effect and a method, in one analysis, scenario and scheme.
@@ -35,12 +41,13 @@ Cell = Callable[[str, str], Mapping[str, Any]]
 class Characteristics:
     """summary.csv, by its labels."""
 
-    def __init__(self, plan: Plan, summary: pd.DataFrame) -> None:
-        self.plan, self.summary = plan, summary
+    def __init__(self, plan: Plan, setup: Setup, summary: pd.DataFrame) -> None:
+        self.plan, self.setup, self.summary = plan, setup, summary
         self.rows: dict[Any, Any] = summary.set_index(_KEYS).to_dict("index")
         self.replicates = int(summary["replicates"].iloc[0])
         self.schemes: list[str] = list(dict.fromkeys(summary["randomization"]))
-        self.planned = self.cell(plan.primary.name, "as_planned", plan.randomization.scheme)
+        self.tested = setup.analyses[0].name
+        self.planned = self.cell(self.tested, "as_planned", plan.randomization.scheme)
 
     def cell(self, analysis: str, scenario: str, scheme: str) -> Cell:
         return lambda effect, method: self.rows[analysis, scenario, scheme, effect, method]
@@ -52,25 +59,28 @@ class Characteristics:
             rows += [Row((SCHEMES[s], *cells(self.cell(analysis, scenario, s))), "detail") for s in self.schemes]
         return rows
 
-    def margin(self, rate: float) -> float:
-        return _ERRORS_TO_REMARK * math.sqrt(rate * (1 - rate) / self.replicates)
-
     def cautions(self, described: Mapping[str, Any], design: Mapping[str, Any]) -> list[str]:
-        alpha, summary, found = self.plan.alpha, self.summary, []
-        inflated = summary[(summary["effect"] == "null") & (summary["rejection_rate"] > alpha + self.margin(alpha))]
+        alpha, summary, found = self.setup.alpha, self.summary, []
+        null = summary[summary["effect"] == "null"]
+        inflated = null.loc[[clearly_above(rate, alpha, self.replicates) for rate in null["rejection_rate"]]]
         for (analysis, method), rows in inflated.groupby(["analysis", "method"], sort=False):
             worst = rows.sort_values("rejection_rate", kind="stable").iloc[-1]
-            remedy = " Consider `variance: corrected`, or fewer covariates." if method == "adjusted" else ""
             found.append(
                 f"Analysis {analysis}, {method}: the Type I error reaches {percent(worst['rejection_rate'], 2)} "
                 f"({SCENARIOS[worst['scenario']].lower()}, {SCHEMES[worst['randomization']].lower()}), more than "
-                f"Monte Carlo error explains at a level of {plain(100 * alpha)}%.{remedy}"
+                f"Monte Carlo error explains at a level of {plain(100 * alpha)}%. {self._cause(worst)}"
             )
         efficacy, goal = self.planned("efficacy", "adjusted"), design["assumptions"]["power"]
-        if efficacy["rejection_rate"] < goal - self.margin(goal):
+        if clearly_above(1 - efficacy["rejection_rate"], 1 - goal, self.replicates):
+            events = {"never have the planned events": "short_of_events", "stop for futility": "futile"}
+            causes = [
+                f"; {percent(efficacy[key], 0)} of these trials {text}"
+                for text, key in events.items()
+                if efficacy[key] >= 0.005
+            ]
             found.append(
-                f"The power as planned is {percent(efficacy['rejection_rate'])}, below the design's {percent(goal)}; "
-                f"{percent(efficacy['short_of_events'], 0)} of these trials never have the planned events."
+                f"The power as planned is {percent(efficacy['rejection_rate'])}, below the design's {percent(goal)}"
+                f"{''.join(causes)}."
             )
         if missing := summary["not_estimable"].max():
             found.append(
@@ -82,9 +92,39 @@ class Characteristics:
                 f"The external data lack {series(invented)}. The simulation draws values that have no bearing on the "
                 "outcome, with all levels equally likely."
             )
+        if design["events_in_plan"] not in (None, self.setup.events[-1]):
+            together = ", and the hypotheses together with the plan's" * ("family" in described)
+            found.append(
+                f"The plan gives {design['name']} {counted(design['events_in_plan'], 'event')}. Its scenarios are "
+                f"simulated with the design's {self.setup.events[-1]:,}{together}."
+            )
         if self.replicates < FEW_REPLICATES:
             found.append(f"{self.replicates:,} replicates are too few to judge a Type I error. Use 10,000 or more.")
-        return found
+        return found + list(described.get("family_notes", ()))
+
+    def _cause(self, row: pd.Series) -> str:
+        """Of a Type I error that is too high. Never the correlation of the looks, for which the boundaries allow."""
+        setup, share = self.setup, self.setup.enrolment.allocation
+        analysis = next(each for each in setup.analyses if each.name == row["analysis"])
+        if analysis.margin and not analysis.proportional and row["true_log_hr"] < math.log(analysis.margin):
+            return (
+                "With this analysis's strata the simulated hazard ratio is "
+                f"{fixed(math.exp(row['true_log_hr']))}, below the margin, so some of these rejections are right."
+            )
+        columns = (analysis.score + len(analysis.columns)) * (row["method"] == "adjusted")
+        if analysis.variance == "asymptotic":
+            factor = variance_factor(setup.subjects * share, setup.subjects * (1 - share), columns)
+            level = NormalDist().cdf(NormalDist().inv_cdf(setup.alpha) / math.sqrt(factor))
+            if math.isnan(factor) or level - setup.alpha >= _SHARE_EXPLAINED * (row["rejection_rate"] - setup.alpha):
+                return (
+                    f"Fitting {counted(columns, 'covariate column')} to {setup.subjects:,} subjects makes the variance "
+                    "too small. Consider `variance: corrected`, or fewer covariates."
+                )
+        first = "the first look" if len(setup.events) > 1 else "the analysis"
+        return (
+            "The test rests on a normal approximation, which is rougher with few events and with unequal arms; "
+            f"{first} has {counted(setup.events[0], 'event')}, and {percent(share, 0)} of the subjects are treated."
+        )
 
 
 def rates(cell: Cell) -> list[str]:
@@ -100,16 +140,23 @@ RATES_HEADER = ("Type I error,\nunadjusted", "Type I error,\nadjusted", "Power,\
 
 
 def simulation_report_html(
-    plan: Plan, described: Mapping[str, Any], design: Mapping[str, Any], summary: pd.DataFrame, looks: pd.DataFrame
+    plan: Plan,
+    described: Mapping[str, Any],
+    design: Mapping[str, Any],
+    summary: pd.DataFrame,
+    looks: pd.DataFrame,
+    testing: pd.DataFrame | None = None,
 ) -> str:
     """`described` is setup.json."""
     from proglock.outputs.design.simulation_figures import rates_figure
 
-    found, trial = Characteristics(plan, summary), described["trial"]
-    primary = summary[summary["analysis"] == plan.primary.name]
+    plan, trial = plan.at(Layout(design["endpoint"])), Setup.from_document(described["trial"])
+    found = Characteristics(plan, trial, summary)
+    family = None if testing is None else FamilyResults(described, testing)
+    primary = summary[summary["analysis"] == found.tested]
     adjusted_null = primary[(primary["effect"] == "null") & (primary["method"] == "adjusted")]
     labels = primary.assign(scenario=primary["scenario"].map(SCENARIOS), scheme=primary["randomization"].map(SCHEMES))
-    sequential = len(trial["events"]) > 1
+    sequential = len(trial.events) > 1
     return render_html(
         "simulation-report.html.j2",
         plan=plan,
@@ -120,17 +167,22 @@ def simulation_report_html(
         replicates=found.replicates,
         planned=found.planned,
         scheme=SCHEMES[plan.randomization.scheme].lower(),
-        useless=found.cell(plan.primary.name, "useless_score", plan.randomization.scheme),
+        useless=found.cell(found.tested, "useless_score", plan.randomization.scheme),
         type_one_errors=adjusted_null["rejection_rate"].tolist(),
-        cautions=found.cautions(described, design),
+        cautions=[*(family.cautions() if family else ()), *found.cautions(described, design)],
+        family=family,
+        tested=found.tested,
+        sequential=sequential,
+        usual_errors=adjusted_null["rejection_rate_usual"].tolist(),
         factors=series(described["balanced_factors"]),
         level=wording.level(plan),
-        figure=Markup(rates_figure(labels, plan.alpha, design["assumptions"]["power"])),
+        figure=Markup(rates_figure(labels, trial.alpha, design["assumptions"]["power"])),
         analyses=[
             (analysis.name, wording.analysis_in_words(plan, analysis), _tables(found, analysis.name))
-            for analysis in plan.analyses
+            for analysis in sorted(plan.analyses, key=lambda analysis: analysis.name != found.tested)
         ],
-        look_tables=[_looks_table(plan, looks), _stopping_table(found)] if sequential else [],
+        look_tables=[_looks_table(found, looks), _usual_table(found), _stopping_table(found)] if sequential else [],
+        monitoring_tables=[_monitoring_table(found)] if trial.most_events else [],
     )
 
 
@@ -151,6 +203,9 @@ def _tables(found: Characteristics, analysis: str) -> list[Table]:
         return float(rows.loc[rows["effect"] == effect, f"{column}_mc_error"].max())
 
     context = f"Analysis {analysis}; {found.replicates:,} trials for each number."
+    own = next(each for each in found.setup.analyses if each.name == analysis)
+    if own.margin:
+        context += f" The Type I error is taken at the margin, a hazard ratio of {plain(own.margin)}."
     estimates = ("True HR", "Bias,\nunadj.", "Bias,\nadjusted", "Mean SE", "Monte\nCarlo SD")
     return [
         Table(
@@ -168,7 +223,7 @@ def _tables(found: Characteristics, analysis: str) -> list[Table]:
         ),
         Table(
             f"Bias, and coverage of the {wording.level(found.plan)} interval",
-            ("Randomization", *estimates, "Coverage,\nunadj.", "Coverage,\nadjusted", "Coverage,\nno effect"),
+            ("Randomization", *estimates, "Coverage,\nunadj.", "Coverage,\nadjusted", "Coverage,\nnull"),
             found.by_scenario(analysis, estimation),
             "lrrrrrrrr",
             context,
@@ -182,22 +237,69 @@ def _tables(found: Characteristics, analysis: str) -> list[Table]:
     ]
 
 
-def _looks_table(plan: Plan, looks: pd.DataFrame) -> Table:
+def _looks_table(found: Characteristics, looks: pd.DataFrame) -> Table:
+    plan, futility = found.plan, any(found.setup.futility)
     cells: dict[Any, Any] = looks.set_index([*_KEYS, "look"]).to_dict("index")
 
     def row(look: int) -> Row:
         def cell(effect: str, method: str) -> Any:
-            return cells[plan.primary.name, "as_planned", plan.randomization.scheme, effect, method, look]
+            return cells[found.tested, "as_planned", plan.randomization.scheme, effect, method, look]
 
         planned = cell("null", "adjusted")
-        return Row((str(look), f"{planned['events']:,}", fixed(planned["boundary"]), *rates(cell)))
+        futile = (percent(cell(effect, "adjusted")["futile"]) for effect in ("null", "efficacy") if futility)
+        return Row((str(look), f"{planned['events']:,}", fixed(planned["boundary"]), *rates(cell), *futile))
 
     return Table(
         "Trials that have rejected by each look",
-        ("Look", "Events", "Boundary (z)", *RATES_HEADER),
+        ("Look", "Events", "Expected\nboundary", *RATES_HEADER, *("Futile,\nnull", "Futile,\neffect") * futility),
         [row(look) for look in range(1, int(looks["look"].max()) + 1)],
-        "lrrrrrr",
-        f"Analysis {plan.primary.name}, as planned; randomization: {SCHEMES[plan.randomization.scheme].lower()}.",
+        "lrrrrrr" + "rr" * futility,
+        f"Analysis {found.tested}, as planned; randomization: {SCHEMES[plan.randomization.scheme].lower()}.",
+        [
+            "The boundary is the z that the design expects for the adjusted test; each trial computes its own."
+            + " Futile is the share of trials whose adjusted estimate has met a futility bound before any rejection."
+            * futility
+        ],
+    )
+
+
+def _usual_table(found: Characteristics) -> Table:
+    def cells(cell: Cell) -> list[str]:
+        return [
+            percent(cell(effect, "adjusted")[column], decimals)
+            for effect, decimals in (("null", 2), ("efficacy", 1))
+            for column in ("rejection_rate", "rejection_rate_usual")
+        ]
+
+    return Table(
+        "The adjusted test with its own boundaries, and with the usual ones",
+        ("Randomization", "Type I error,\nown", "Type I error,\nusual", "Power,\nown", "Power,\nusual"),
+        found.by_scenario(found.tested, cells),
+        "lrrrr",
+        f"Analysis {found.tested}; the same trials in both columns.",
+        [
+            "The usual boundaries take the increments of the statistic as independent. Those of the adjusted test are "
+            "not, because its coefficients change as follow-up grows. The analysis uses its own boundaries."
+        ],
+    )
+
+
+def _monitoring_table(found: Characteristics) -> Table:
+    def cells(cell: Cell) -> list[str]:
+        null, efficacy = cell("null", "adjusted"), cell("efficacy", "adjusted")
+        return [
+            fixed(efficacy["final_events"], 0),
+            percent(null["rejection_rate"], 2),
+            percent(efficacy["rejection_rate"]),
+        ]
+
+    return Table(
+        "The last look under blinded monitoring",
+        ("Randomization", "Mean events", "Type I error", "Power"),
+        found.by_scenario(found.tested, cells),
+        "lrrr",
+        f"Analysis {found.tested}, adjusted; the events are those under the treatment effect.",
+        ["The unadjusted rates of this report come from the same trials, so they too have these events."],
     )
 
 
@@ -208,7 +310,7 @@ def _stopping_table(found: Characteristics) -> Table:
         return [*events, fixed(fit["bias_at_stop"]), percent(fit["coverage_at_stop"])]
 
     return Table(
-        "If the trial stops at its first rejection",
+        "If the trial stops at its first rejection" + " or futile look" * any(found.setup.futility),
         (
             "Randomization",
             "Events,\nunadjusted",
@@ -216,11 +318,12 @@ def _stopping_table(found: Characteristics) -> Table:
             "Bias,\nadjusted",
             "Coverage,\nadjusted",
         ),
-        found.by_scenario(found.plan.primary.name, cells),
+        found.by_scenario(found.tested, cells),
         "lrrrr",
-        f"Analysis {found.plan.primary.name}, under the treatment effect; mean events at the stop.",
+        f"Analysis {found.tested}, under the treatment effect; mean events at the stop.",
         [
             "The estimate and interval are the ordinary ones, with no correction for stopping. Trials stop early "
-            "when the effect looks large, so the estimate overstates it, with or without adjustment."
+            "when the effect looks large, so the estimate overstates it, with or without adjustment. The report of "
+            "a trial that has stopped also gives an estimate and an interval that allow for this."
         ],
     )

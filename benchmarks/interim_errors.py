@@ -1,0 +1,209 @@
+"""The error rates of interim looks, of blinded monitoring and of the testing graph, in simulated trials.
+
+Run `python benchmarks/interim_errors.py`; it takes about six minutes on one core. docs/sequential-methods.md has the
+results. A number after the command replaces the 100,000 trials of a row.
+"""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from proglock.inference.engine import fit_trials
+from proglock.planning.monitoring import events_needed
+from proglock.seeds import derive_seed
+from proglock.sequential.evidence import after_stopping
+from proglock.sequential.graph import Graph
+from proglock.sequential.normal import first_above
+from proglock.sequential.spending import Spending
+from proglock.simulation.own.analysed import AnalysedSubjects, SimulatedAnalysis, with_usual_boundaries
+from proglock.simulation.own.course import Course
+from proglock.simulation.own.family import FamilyPlan, LookPlan
+
+ALPHA, TRIALS, BATCH = 0.025, 100_000, 2_000
+POCOCK, FLEMING = Spending("pocock"), Spending("obrien_fleming")
+NEVER = 1e9
+Row = tuple[str, str, str]
+
+
+@dataclass(frozen=True)
+class Model:
+    """Entry is uniform, and nobody drops out. x is standard normal, and the score is tanh(x/2)."""
+
+    subjects: int
+    accrual: float
+    events: tuple[int, ...]
+    slope: float = 0.0  # the hazard is exp(slope·x) ...
+    copula: float = 0.0  # ... or is 1 unconditionally, and the failure time's normal rank correlates so with −x
+    hazard_ratio: float = 1.0
+    stratified: bool = False  # three strata, and a second column that is prognostic too
+    allocation: float = 0.5
+    variance: str = "asymptotic"
+    margin: float | None = None
+
+    def draw(self, generator: np.random.Generator, count: int) -> tuple[Course, AnalysedSubjects]:
+        shape = (count, self.subjects)
+        entry, x = np.sort(generator.uniform(0, self.accrual, shape)), generator.standard_normal(shape)
+        treated = generator.random(shape) < self.allocation
+        if self.copula:
+            failure = correlated_failure(x, generator.standard_normal(shape), self.copula)
+        else:
+            failure = generator.standard_exponential(shape) * np.exp(-self.slope * x)
+        columns, strata = [np.tanh(x / 2)], np.zeros(shape, np.int64)
+        if self.stratified:
+            columns, strata = [*columns, generator.standard_normal(shape)], generator.integers(3, size=shape)
+            failure *= np.exp(-0.7 * columns[1] - 0.5 * (strata - 1))
+        failure /= np.where(treated, self.hazard_ratio, 1)
+        analysis = SimulatedAnalysis("primary", margin=self.margin, variance=self.variance)
+        subjects = AnalysedSubjects(analysis, treated, np.stack(columns, axis=1), strata)
+        return Course(entry, failure, np.full(shape, NEVER), None), subjects
+
+
+def correlated_failure(x: np.ndarray, noise: np.ndarray, correlation: float) -> np.ndarray:
+    """Standard exponential times, by a normal copula."""
+    return -log_ndtr(correlation * x + math.sqrt(1 - correlation**2) * noise)
+
+
+def tested_at_looks(course: Course, subjects: AnalysedSubjects, events, times, spendings):
+    """The looks, the adjusted fits by [statistic, trial, look], and a test for each spending function."""
+    looks, columns = [course.at(course.date_of(count)) for count in events], range(subjects.covariates.shape[1])
+    fits = np.stack([subjects.fit(look, [columns])[..., 0] for look in looks], axis=-1)
+    times = np.broadcast_to(times, fits[2].shape)
+    return looks, fits, [subjects.tested(looks, columns, fits[2], times, spending) for spending in spendings]
+
+
+def shares(name: str, trials: int, outcomes: Callable[[np.random.Generator, int], object]) -> np.ndarray:
+    """The means of `outcomes`, whose last axis is the trial."""
+    generator = np.random.default_rng(derive_seed(1, "benchmark", name))
+    sizes = np.diff([*range(0, trials, BATCH), trials])
+    return np.concatenate([np.asarray(outcomes(generator, size)) for size in sizes], axis=-1).mean(axis=-1)
+
+
+def rate(share: float, trials: int) -> str:
+    return f"{share:.2%} ± {100 * math.sqrt(share * (1 - share) / trials):.2f}"
+
+
+STRATIFIED = Model(600, 0.1, (140, 280, 420), slope=2, stratified=True)
+_STRATIFIED = "n = 600, three looks, hazard exp(2x), strata, two columns"
+NULL_MODELS = {
+    "n = 400, five looks, hazard exp(3x), short accrual": Model(400, 0.01, (60, 120, 180, 240, 300), slope=3),
+    "n = 600, three looks, hazard exp(1.5x), long accrual": Model(600, 2, (140, 280, 420), slope=1.5),
+    _STRATIFIED: STRATIFIED,
+    f"{_STRATIFIED}, 2:1": replace(STRATIFIED, allocation=2 / 3),
+    f"{_STRATIFIED}, 2:1, corrected variance": replace(STRATIFIED, allocation=2 / 3, variance="corrected"),
+    "n = 600, three looks, margin 1.3, copula 0.9": Model(
+        600, 0.1, (140, 280, 420), copula=0.9, hazard_ratio=1.3, margin=1.3
+    ),
+}
+
+
+def type_one_errors(trials: int) -> Iterator[Row]:
+    for name, model in NULL_MODELS.items():
+
+        def rejected(generator, count, model=model):
+            times = np.divide(model.events, model.events[-1])
+            looks, _, tests = tested_at_looks(*model.draw(generator, count), model.events, times, (POCOCK, FLEMING))
+            pairs = [(test, with_usual_boundaries(test, looks)) for test in tests]
+            return [[test.first_crossing(ALPHA) < len(looks) for test in pair] for pair in pairs]
+
+        for spending, (ours, usual) in zip((POCOCK, FLEMING), shares(name, trials, rejected), strict=True):
+            yield f"Type I error: {name}; {spending}", f"{rate(ours, trials)} (usual: {usual:.2%})", "2.3% to 2.7%"
+
+
+def coverage(trials: int) -> Iterator[Row]:
+    for hazard_ratio in (1, 0.85, 0.75, 0.6, 0.5):
+        model = Model(600, 0.1, (140, 280, 420), copula=0.9, hazard_ratio=hazard_ratio)
+        theta = -math.log(hazard_ratio)
+
+        def covered(generator, count, model=model, theta=theta):
+            _, (log_hr, se, _), (test,) = tested_at_looks(
+                *model.draw(generator, count), model.events, [1 / 3, 2 / 3, 1], [POCOCK]
+            )
+            everyone, stop = np.arange(count), np.minimum(test.first_crossing(ALPHA), 2)
+            correlation, boundaries = test.correlations(everyone), test.boundaries(ALPHA, everyone)
+            # The interval holds θ exactly if, under θ, an outcome so extreme has a chance between α and 1 − α.
+            limits = np.where(np.arange(3) == stop[:, None], -log_hr / se, boundaries) - theta / se
+            chances = [
+                first_above(limits[:, k], limits[:, :k], correlation, quick=True) * (k <= stop) for k in range(3)
+            ]
+            extreme = np.sum(chances, axis=0)
+            inside = (extreme > ALPHA) & (extreme < 1 - ALPHA)
+            for r, k in enumerate(stop[:5]):
+                seen = boundaries[r, :k], correlation[r, : k + 1, : k + 1], se[r, : k + 1]
+                found = after_stopping(test.z[r, k], *seen, ALPHA, estimate=-log_hr[r, k])
+                assert inside[r] == (found.low < theta < found.high)
+            ordinary = np.abs(log_hr + theta)[everyone, stop] <= 1.959964 * se[everyone, stop]
+            return inside, ordinary, extreme < 0.5
+
+        ours, ordinary, above = shares(f"coverage {hazard_ratio}", trials, covered)
+        figure = f"{rate(ours, trials)} (ordinary: {ordinary:.2%}; estimate beyond the truth: {above:.1%})"
+        yield f"Coverage after stopping: HR {hazard_ratio}, three looks of the Pocock type", figure, "94% to 96%"
+
+
+def monitoring(trials: int) -> Iterator[Row]:
+    """HR 0.7 needs 331 events for 90% power. With ρ = 0.524 it needs 240; this copula gives half that ρ."""
+    planned, most, copula = 240, 331, 0.313
+    for hazard_ratio, count, work, target in (
+        (0.7, trials // 5, "Power", "88% to 92%"),
+        (1, trials, "Type I error", "at most 2.75%"),
+    ):
+
+        def rejected(generator, count, hazard_ratio=hazard_ratio):
+            course, subjects = Model(500, 0.5, (), copula=copula, hazard_ratio=hazard_ratio).draw(generator, count)
+            blind = course.at(course.date_of(planned))
+            assert (blind.enrolled == 500).all()
+            rho = fit_trials(blind.time, blind.event, subjects.treated, subjects.covariates).correlation[:, 0]
+            needed = events_needed(rho, planned, most)
+            tests = (tested_at_looks(course, subjects, [d], [1.0], [FLEMING])[2][0] for d in (needed, planned))
+            return [*(test.first_crossing(ALPHA) == 0 for test in tests), rho, needed]
+
+        ours, without, rho, events = shares(f"monitoring {hazard_ratio}", count, rejected)
+        figure = f"{rate(ours, count)} (without: {without:.2%}; mean ρ {rho:.3f}, mean events {events:.0f})"
+        yield f"{work} with monitoring, for a score half as good as planned", figure, target
+
+
+def family_wise_errors(trials: int) -> Iterator[Row]:
+    """Progression comes at or before death, and both follow the score. Each passes all its α to the other."""
+    looks = [LookPlan([0, 1, 2], events, POCOCK) for events in (500, 390)]
+    plan = FamilyPlan(ALPHA, Graph([0.4, 0.6], [[0, 1], [1, 0]]), looks, [(1, 130), (1, 260), (1, 390)])
+    for name, ratios in (
+        ("no effect", (1, 1)),
+        ("an effect on progression only", (0.6, 1)),
+        ("an effect on death only", (1, 0.6)),
+    ):
+
+        def wrong(generator, count, ratios=ratios):
+            shape = (count, 600)
+            entry, treated = np.sort(generator.uniform(0, 0.1, shape)), generator.random(shape) < 0.5
+            x, noise = generator.standard_normal((2, *shape))
+            death = correlated_failure(x, noise, 0.9)
+            progression = np.minimum(death, correlated_failure(x, generator.standard_normal(shape), 0.9) / 1.5)
+            failures = (time / np.where(treated, hr, 1) for time, hr in zip((progression, death), ratios, strict=True))
+            courses = [Course(entry, failure, np.full(shape, NEVER), None) for failure in failures]
+            subjects = AnalysedSubjects(
+                SimulatedAnalysis(""), treated, np.tanh(x / 2)[:, None], np.zeros(shape, np.int64)
+            )
+            rejected_at = plan.decide(courses, [subjects, subjects])[0]
+            return (rejected_at[:, np.equal(ratios, 1)] >= 0).any(axis=1).T
+
+        _, ours, usual = shares(name, trials, wrong)
+        yield f"Family-wise error: {name}", f"{rate(ours, trials)} (usual: {usual:.2%})", "at most 2.65%"
+
+
+def rows(trials: int) -> Iterator[Row]:
+    yield from type_one_errors(trials)
+    yield from coverage(trials // 5)
+    yield from monitoring(trials)
+    yield from family_wise_errors(trials)
+
+
+def measure() -> list[Row]:
+    return list(rows(TRIALS))
+
+
+if __name__ == "__main__":
+    for row in rows(int(sys.argv[1]) if sys.argv[1:] else TRIALS):
+        print(*row, sep=" | ", flush=True)
