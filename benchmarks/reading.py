@@ -13,6 +13,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pyreadstat
+import rdata
 
 from proglock.assets import EXAMPLES
 from proglock.data.loading import load_trial
@@ -21,7 +22,7 @@ from proglock.study.loading import parse_plan
 PBC = EXAMPLES / "pbc"
 WARM_UP, SMALL, LARGE = 300, 100_000, 1_000_000
 # No library here writes sas7bdat. It shares the transport files' reader.
-FORMATS = ("csv", "xpt", "json", "ndjson", "parquet", "xlsx")
+FORMATS = ("csv", "xpt", "json", "ndjson", "parquet", "xlsx", "gz", "sav", "dta", "rds")
 
 
 def trial(rows: int) -> pd.DataFrame:
@@ -34,10 +35,14 @@ def trial(rows: int) -> pd.DataFrame:
 
 def write(rows: int, path: Path) -> None:
     frame = trial(rows)
-    if path.suffix == ".csv":
+    if path.suffix in (".csv", ".gz"):
         frame.to_csv(path, index=False)
     elif path.suffix == ".xpt":
         pyreadstat.write_xport(frame, path, file_format_version=5)
+    elif path.suffix in (".sav", ".dta"):
+        (pyreadstat.write_sav if path.suffix == ".sav" else pyreadstat.write_dta)(frame, path)
+    elif path.suffix == ".rds":
+        rdata.write_rds(path, frame.astype({"id": object, "arm": object, "sex": object}))
     elif path.suffix == ".parquet":
         frame.to_parquet(path)
     else:

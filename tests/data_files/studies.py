@@ -18,7 +18,9 @@ from proglock.errors import InputError
 from proglock.study.loading import load_plan, parse_plan
 
 PBC = EXAMPLES / "pbc"
-SAS7BDAT = Path(__file__).parent / "fixtures" / "pbc-trial.sas7bdat"
+FIXTURES = Path(__file__).parent / "fixtures"
+SAS7BDAT = FIXTURES / "pbc-trial.sas7bdat"
+STORED = ["pbc-trial.rds", "pbc-trial.rda", "pbc-labelled.rds", "pbc-trial.zsav", "pbc-trial.dta"]
 FORMATS = ["t.csv", "t.tsv", "t.xpt", "v8.xpt", "t.json", "t.ndjson", "t.parquet", "t.xlsx"]
 BILIRUBIN = "Bilirubine sérique"
 _EXAMPLE = yaml.safe_load((PBC / "study.yaml").read_text(encoding="utf-8"))
@@ -84,6 +86,8 @@ def write(frame, path):
         table = pa.Table.from_pandas(frame, preserve_index=False)
         schema = pa.schema(field.with_metadata({"label": _label(field.name)}) for field in table.schema)
         pq.write_table(table.cast(schema), path)
+    elif path.suffix == ".sav":
+        pyreadstat.write_sav(frame, path, column_labels=list(map(_label, frame)), row_compress=True)
     elif path.suffix == ".xlsx":
         frame.to_excel(path, index=False)
     else:
@@ -143,6 +147,8 @@ class Study:
 
 
 def put_trial(study, name):
+    if name in STORED:
+        return study.put((FIXTURES / name).read_bytes(), name)
     return study.put(SAS7BDAT.read_bytes() if name.endswith("sas7bdat") else pbc(), name)
 
 

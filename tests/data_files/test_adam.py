@@ -36,7 +36,7 @@ def test_external_data_may_be_adam_too(study):
     put_adam(study, adtte[adtte["USUBJID"] != "5"], adsl, "external", where={"PARAMCD": "OS", "TRT01P": "placebo"})
     external = study.external()
     assert len(external.frame) == 153
-    assert "lacks this endpoint for 1 subject, left out: 5" in said(external.record.warnings)
+    assert "lacks this endpoint for 1 subject, left out." in said(external.record.warnings)
     assert_flow_adds_up(external)
 
 

@@ -11,6 +11,7 @@ from locations import ADAM, EXAMPLES, needs_adam
 from proglock.data.draft.drafting import draft_study
 from proglock.data.loading import load_external, load_trial
 from proglock.errors import InputError
+from proglock.study.layout import LATEST
 from proglock.study.loading import parse_plan
 
 
@@ -44,7 +45,8 @@ def test_adam_is_recognised_and_matched_to_other_names(study):
     adtte, adsl = pbc_adam()
     external = pbc("external").rename(columns={"sex": "Gender", "albumin": "Albumin (g/dL)", "id": "Patient ID"})
     paths = [study.put(external, "e.csv", None), study.put(adtte, "adtte.xpt", None), study.put(adsl, "adsl.xpt", None)]
-    plan = filled(draft(*paths), "OS", "placebo")
+    plan = filled(draft(*paths), "placebo")
+    assert [(endpoint.key, endpoint.score) for endpoint in plan.endpoints] == [("os", "os"), ("pfs", "os")]
     assert (plan.trial.status.coding, plan.trial.where) == ("censor", {"ITTFL": ("Y",), "PARAMCD": ("OS",)})
     frame = load_trial(plan, study.folder, load_external(plan, study.folder).frame).frame
     pd.testing.assert_frame_equal(frame.rename(columns={"Gender": "sex", "Albumin (g/dL)": "albumin"}), clean())
@@ -101,3 +103,56 @@ def test_any_text_survives_the_draft(tmp_path_factory, name, level):
     pbc("external")[["id", "time", "death", "sex"]].replace("m", level).rename(columns={"sex": name}).to_csv(path)
     plan = filled(draft(path), "arm", "placebo")
     assert load_external(plan, folder).frame.iloc[:, -1].value_counts()[" ".join(level.split())] == 8
+
+
+def adam_files(study, side, **columns):
+    """Three endpoints in ADTTE, with a continuous baseline value on every row."""
+    adtte, adsl = pbc_adam()
+    adtte = pd.concat([adtte, adtte[adtte["PARAMCD"] == "OS"].assign(PARAMCD="TTP", AVAL=2)]).assign(**columns)
+    adtte["WEIGHTBL"] = 50 + adtte["USUBJID"].astype(int) * 7919 % 313 / 7
+    adtte = adtte.merge(adsl[["USUBJID", "TRT01P"]])
+    tables = {"adtte": adtte, "adsl": adsl}
+    return [study.put(t.assign(USUBJID=side + t["USUBJID"]), f"{side}-{n}.xpt", None) for n, t in tables.items()]
+
+
+def test_adam_on_both_sides_gives_id_endpoints_units_and_known_baseline_values(study):
+    history = adam_files(study, "h", STUDYID="OLD", AVALU="WEEKS")
+    trial = adam_files(study, "t", STUDYID="ABC 101/2", PARAM=lambda t: t["PARAMCD"] + " by review (days)")
+    locations = {path: f"data/{path.name}" for path in (*history, *trial)}
+    text = draft_study("demo", history[0], *trial, locations, history[1])
+    plan = filled(text, "placebo")
+    assert (plan.study_id, plan.section("submission")["layout"]) == ("ABC-101-2", "addendum")
+    assert [(e.key, e.name, e.unit, e.borrows) for e in plan.endpoints] == [
+        (code.lower(), f"{code} by review (days)", "days", False) for code in ("OS", "PFS", "TTP")
+    ]
+    assert plan.model.predictors == ("AGE", "WEIGHTBL", "SEX", "STAGE")
+    assert "# BILI: {type: number}" in text
+    assert load_external(plan, study.folder).frame[".time"].tolist() == (7 * pbc()["time"]).tolist()
+    assert filled(draft(history[0]), "TRT01P", "placebo").study_id == "demo"
+
+
+def test_unfilled_endpoint_is_reported_once(study):
+    text = draft(adam_files(study, "h")[0], study.put(pbc().rename(columns={"death": "event"}), "t.csv", None))
+    with pytest.raises(InputError) as refused:
+        parse_plan(text.encode())
+    assert str(refused.value).count("PARAMCD") == 1
+
+
+def test_pairs_of_columns_are_drafted_as_endpoints(study):
+    def paired(side):
+        table = pbc(side).rename(columns={"time": "os_days"})
+        return study.put(
+            table.assign(time_to_relapse=table["os_days"] // 2, relapse=table["id"] % 2), f"{side}.csv", None
+        )
+
+    plan = filled(draft(paired("external"), paired("trial")), "placebo")
+    sources = [plan.at(layout).trial for layout in plan.endpoint_layouts(LATEST)]
+    assert [(s.time, s.status.column) for s in sources] == [("os_days", "death"), ("time_to_relapse", "relapse")]
+    assert set(plan.covariates) == set(clean().columns[4:])
+
+
+def test_text_that_may_be_a_level_is_asked_about(study):
+    external = pbc("external")
+    external.loc[:3, "sex"] = "N/A"
+    plan = filled(draft(study.put(external, "e.xpt", None)), "arm", "placebo", "N/A")
+    assert plan.covariates["sex"].missing == ("N/A",)

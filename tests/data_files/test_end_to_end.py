@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from data_files.adam_studies import FOUR_ARM, PILOT, pbc_adam, put_adam, put_four_arm, put_pilot
 from data_files.forms import FORMS, as_csv
 from data_files.pipeline import analyse, assert_same_results, train
-from data_files.studies import BILIRUBIN, FORMATS, pbc, pbc_text, put_trial, said
+from data_files.studies import BILIRUBIN, FORMATS, STORED, pbc, pbc_text, put_trial, said
 from locations import ADAM, needs_adam
 from proglock import load_model
 from proglock.cli import main
@@ -31,13 +31,13 @@ def finished_original(originals):
     return originals / "finished"
 
 
-@pytest.mark.parametrize("name", [*FORMATS, "t.sas7bdat"])
+@pytest.mark.parametrize("name", [*FORMATS, "t.sas7bdat", "t.sav", "t.csv.gz", *STORED])
 def test_every_format_gives_the_same_hr_csv(study, finished_original, name):
     put_trial(study, name)
     record = analyse(study, finished_original)
     assert_same_results(study.folder, finished_original)
     assert record["warnings"] == []
-    assert record["labels"] == ({} if name[-3:] in ("csv", "tsv", "lsx") else {"bili": BILIRUBIN})
+    assert record["labels"] == ({} if name[-3:] in ("csv", "tsv", "lsx", ".gz") else {"bili": BILIRUBIN})
     assert record["origins"]["bili"] == f"data/{name}: bili"
 
 

@@ -148,13 +148,9 @@ def test_parquet_types_give_the_same_values(study):
     assert_clean(study.trial())
 
 
-@pytest.mark.parametrize(
-    ("name", "time"),
-    [(name, datetime.date(2020, 1, 2)) for name in ("t.xpt", "t.xlsx", "t.parquet")]
-    + [("t.parquet", datetime.timedelta(days=3))],
-)
-def test_date_or_duration_is_not_taken_for_a_time(study, name, time):
-    study.put(pbc().assign(time=time), name)
+@pytest.mark.parametrize("name", ["t.xpt", "t.xlsx", "t.parquet"])
+def test_date_is_not_taken_for_a_time(study, name):
+    study.put(pbc().assign(time=datetime.date(2020, 1, 2)), name)
     assert "not a number" in study.refusal()
 
 

@@ -1,7 +1,9 @@
 """Seeded damage to each format ends in a cohort or in an InputError, and in nothing else."""
 
 import contextlib
+import gzip
 import io
+import lzma
 import random
 import zipfile
 
@@ -9,7 +11,7 @@ import numpy as np
 import pytest
 
 from data_files.adam_studies import pbc_adam, put_adam
-from data_files.studies import SAS7BDAT, assert_flow_adds_up, pbc, pbc_text
+from data_files.studies import STORED, assert_flow_adds_up, pbc, pbc_text, put_trial
 from proglock.data.draft.drafting import draft_study
 from proglock.data.loading import load_trial
 from proglock.errors import InputError
@@ -80,11 +82,15 @@ def is_read(plan, folder):
 
 
 NAMES = ["t.csv", "t.tsv", "t.xpt", "v8.xpt", "t.sas7bdat", "t.json", "t.ndjson", "t.parquet", "t.xlsx"]
+NAMES += ["t.csv.gz", "t.sav", "pbc-trial.rds", "pbc-trial.rda", "pbc-trial.dta"]
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_damaged_file_gives_a_cohort_or_a_refusal(study, name):
-    path = study.put(SAS7BDAT.read_bytes() if name.endswith("bdat") else pbc()[:20], name)
+    path = put_trial(study, name) if name in (*STORED, "t.sas7bdat") else study.put(pbc()[:20], name)
+    if ".rd" in name:  # Checksums would otherwise stop all damage.
+        with (lzma.open if name.endswith("rda") else gzip.open)(path) as file:
+            path.write_bytes(file.read())
     content, plan, rng = path.read_bytes(), study.plan(), random.Random(name)
     outcomes = []
     for turn in range(30):
@@ -118,5 +124,18 @@ def test_odd_cells_in_joined_files_give_a_cohort_or_a_refusal(study):
     plan, outcomes = study.plan(), set()
     for _ in range(12):
         put_adam(study, *(with_odd_cells(table, rng) for table in tables), suffix="csv")
+        outcomes.add(is_read(plan, study.folder))
+    assert outcomes == {True, False}
+
+
+def test_odd_cells_under_rules_and_between_dates_give_a_cohort_or_a_refusal(study):
+    rng, trial = random.Random(3), pbc_text()[:20].assign(start="13/01/1990", end="2001-02-03")
+    study.document["trial"] |= {"time": {"start": "start", "end": "end"}, "no_outcome": {"censor_at": 1}}
+    for covariate in study.document["covariates"].values():
+        covariate |= {"missing": ["-"], "otherwise": "missing", "if_missing": covariate.get("levels", [20])[0]}
+        covariate.pop("max", None)
+    plan, outcomes = study.plan(), set()
+    for _ in range(20):
+        study.put(with_odd_cells(trial, rng))
         outcomes.add(is_read(plan, study.folder))
     assert outcomes == {True, False}

@@ -34,6 +34,16 @@ def test_other_unit_raises_a_warning(study, column, factor):
     assert warning.startswith("Follow-up time" if column == "time" else column)
 
 
+def test_older_population_is_no_difference_of_units(study):
+    for side, median in (("trial", 77), ("external", 34)):
+        study.put(
+            pbc(side).assign(age=lambda t, m=median: m * (t["age"] / t["age"].median()) ** 0.5), f"{side}.csv", side
+        )
+    warnings = said(study.both().record.warnings)
+    assert "age is typically 77 in the trial and 34 in the external data. The score may" in warnings
+    assert "units" not in warnings
+
+
 def test_values_and_levels_beyond_the_training_data_are_counted(study):
     warnings = said(study.both().record.warnings)
     outside = (~pbc()["bili"].between(pbc("external")["bili"].min(), pbc("external")["bili"].max())).sum()

@@ -22,6 +22,10 @@ _AFTER_BASELINE = re.compile(
     |(CONF|C)?BOR|BESTRESP|(COMP(L|\d+)|SAF|EFF|PPROT|PPS?)F[LN]""",
     re.VERBOSE,
 )
+# These choose among a subject's rows, and say nothing of the population.
+_RECORD_LEVEL = re.compile(
+    r"ANL\d\dF[LN]|(ITT|FAS|SAF|PPROT)RF[LN]|ABLFL|ONTRTFL|LVOTFL|AVISITN?|DTYPE|PARCAT\d+N?|PARQUAL"
+)
 _UNASSIGNED = ("screen failure", "screen failures", "scrnfail", "not assigned", "notassgn", "not randomized")
 
 
@@ -36,6 +40,17 @@ def names_arm(header: str) -> bool:
 def after_baseline(header: str) -> bool:
     """Whether ADaM fills this variable in after randomization."""
     return _AFTER_BASELINE.fullmatch(header.upper()) is not None
+
+
+def surely_after_baseline(header: str, in_adam: bool, is_category: bool) -> bool:
+    """The same, where the name cannot well mean something else, as ADT does in prostate cancer."""
+    if header.upper() == "ADT" and is_category:
+        return False
+    return after_baseline(header) and (in_adam or (header.isupper() and len(header) > 3))
+
+
+def selects_records(header: str) -> bool:
+    return _RECORD_LEVEL.fullmatch(header.upper()) is not None
 
 
 def unassigned(arm: str) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 
-@dataclass(frozen=True)
+@dataclass
 class Record:
     """What a report must say about a cohort's files. Plain data, stored as JSON beside the cohort."""
 
@@ -22,8 +22,16 @@ class Record:
     labels: dict[str, str] = field(default_factory=dict)
     # By column of the frame, the file and column that it came from, such as "data/adsl.xpt: AGE".
     origins: dict[str, str] = field(default_factory=dict)
+    # Each use of a rule of the plan: `variable` (a column of the frame), `rule`, `effect` in words, `count`, and for
+    # the trial `subjects`, each with its identifier and what the file holds. No external subject is ever named.
+    rules: list[dict[str, Any]] = field(default_factory=list)
+    time_converted: bool = False  # From a source's own unit to the endpoint's.
     # The SHA-256 of each file that was read.
     files: dict[str, str] = field(default_factory=dict)
+
+    def alert(self, text: str) -> None:
+        self.warnings.append(text)
+        self.alerts.append(text)
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Record":

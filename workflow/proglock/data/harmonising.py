@@ -1,23 +1,29 @@
 """Bring a source's cells to the study's names, types, levels and units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from proglock.arrays import Flags, Floats
+from proglock.arrays import Flags, Floats, Integers
 from proglock.data import values
 from proglock.data.checks.arms import arm_names
+from proglock.data.checks.labels import record_codes, warn_of_labels
+from proglock.data.checks.missing import question_marks
 from proglock.data.checks.problems import Problems
 from proglock.data.cohort import Record
+from proglock.data.dates import days_between, holds_dates
 from proglock.data.numbers import Spelling, shown_marks
-from proglock.data.readers.table import Cells, listed
+from proglock.data.readers.table import Cells, listed, plain
+from proglock.data.rules import RuleLog, listed_as_missing, settle_levels, settle_numbers
 from proglock.data.selection import Selection, column_names
-from proglock.data.status import read_events
+from proglock.data.status import blank_hint, read_events
+from proglock.data.time_units import in_endpoint_unit
 from proglock.study.columns import ARM, EVENT, ID, TIME
 from proglock.study.plan import Plan
+from proglock.study.sources import Covariate, Dates
 
 UNDECLARED = ""  # The level of a cell that matches no declared one, until the schema has refused it.
 
@@ -33,16 +39,23 @@ class Harmonised:
     unreadable: dict[str, Flags] = field(default_factory=dict)  # Cells that are reported already.
 
 
-def harmonise(selection: Selection, names: Sequence[str], plan: Plan, record: Record, problems: Problems) -> Harmonised:
-    """The named columns of the frame, as far as the files have them."""
+def harmonise(
+    selection: Selection, names: Sequence[str], plan: Plan, record: Record, problems: Problems, is_trial: bool
+) -> Harmonised:
+    """The named columns of the frame, as far as the files have them, after the plan's rules."""
     source = selection.files.source
     declared = column_names(source)
-    cells = {name: found for name in names if (found := selection.find(declared[name]))}
+    cells = {name: held for name in names if (held := _cells(selection, name, declared[name], plan))}
     result = Harmonised(selection, cells, pd.DataFrame())
     result.levels = {n: c.levels for n, c in plan.covariates.items() if n in cells and c.levels is not None}
     if ARM in cells:
         result.levels[ARM] = arm_names(cells[ARM], plan)
-    spellings = {name: Spelling(cells[name]) for name in cells if name not in (ID, EVENT, *result.levels)}
+    log = RuleLog(record, source.id_prefix + selection.ids, is_trial)
+    # What the rule `missing` lists is taken out first, so that it has no say in how the rest is read.
+    listed_missing = {name: listed_as_missing(cells[name], c) for name, c in plan.covariates.items() if name in cells}
+    given = {name: _without(column, listed_missing.get(name)) for name, column in cells.items()}
+    not_numbers = (ID, EVENT, *result.levels, *([TIME] if source.dates else []))
+    spellings = {name: Spelling(given[name].coded) for name in cells if name not in not_numbers}
     marks = {
         table.place: shown_marks(spelling for spelling in spellings.values() if spelling.cells.place == table.place)
         for table in selection.files.tables
@@ -50,18 +63,61 @@ def harmonise(selection: Selection, names: Sequence[str], plan: Plan, record: Re
     columns: dict[str, pd.Series[str] | Floats] = {}
     for name, column in cells.items():
         _record_origin(name, column, declared[name], record)
+        covariate = plan.covariates.get(name)
+        if name in listed_missing:
+            log.add(name, "missing", column, listed_missing[name], "read as missing")
         if name == ID:
-            columns[ID] = source.id_prefix + selection.ids
+            columns[ID] = log.ids
         elif name == EVENT:
             columns[EVENT] = read_events(column, source.status, record)
         elif name in result.levels:
             recode = source.columns[name].recode if name in source.columns else {}
-            columns[name] = _category(column, result.levels[name], recode, record)
+            record_codes(selection.find(declared[name]), column, record)
+            found = _positions(given[name], result.levels[name], recode, record)
+            found[listed_missing.get(name, np.False_)] = values.MISSING  # Whatever a blank is recoded to.
+            _record_missing(given[name], found == values.MISSING, record)
+            if covariate:
+                question_marks(given[name], found == values.MISSING, covariate, selection.files, record)
+                found = settle_levels(found, column, covariate, log)
+            columns[name] = _category(found, result.levels[name])
+        elif name == TIME and source.dates:
+            columns[TIME] = _between_dates(source.dates, result, record, problems)
         else:
-            columns[name] = _number(name, spellings.pop(name), marks[column.place], result, record, problems)
-        _record_missing(column, np.asarray(pd.isna(columns[name])) & ~result.unreadable.get(name, np.False_), record)
+            warn_of_labels(given[name], record)
+            columns[name] = _number(name, spellings.pop(name), marks[column.place], result, covariate, log, problems)
+        if name in (ID, EVENT):
+            _record_missing(column, np.asarray(pd.isna(columns[name])), record)
+    if TIME in columns:
+        with np.errstate(over="ignore"):
+            times = in_endpoint_unit(np.asarray(columns[TIME]), cells[TIME], selection, plan.unit, record, problems)
+        columns[TIME] = _without_huge(TIME, times, result, problems)
     result.frame = pd.DataFrame(columns, copy=False)
+    if source.censor_at is not None and TIME in columns and EVENT in columns:
+        _censor_the_lacking(result, source.censor_at, plan.unit, log, problems)
     return result
+
+
+def _cells(selection: Selection, name: str, column: str, plan: Plan) -> Cells | None:
+    """A column with value labels is read by its labels or its codes, whichever the plan uses."""
+    source = selection.files.source
+    cells = selection.find_outcome(column) if name in (TIME, EVENT) else selection.find(column)
+    if cells is None or cells.codes is None:
+        return cells
+    if name == ARM:
+        return values.as_declared(cells, (plan.control, *(plan.treatments or ())))
+    covariate = plan.covariates.get(name)
+    if covariate and covariate.levels:
+        # The rule `missing` may name either.
+        view = values.as_declared(cells, (*covariate.levels, *source.columns[name].recode))
+        by_rule = listed_as_missing(cells, covariate)
+        if by_rule.any() and not listed_as_missing(view, covariate).any():
+            view = replace(view, numbers=None, strings=view.text.mask(by_rule, covariate.missing[0]))
+        return view
+    return cells
+
+
+def _without(cells: Cells, blank: Flags | None) -> Cells:
+    return cells.blanked(blank) if blank is not None and blank.any() else cells
 
 
 def _record_origin(name: str, cells: Cells, declared: str, record: Record) -> None:
@@ -80,25 +136,72 @@ def _record_missing(cells: Cells, absent: Flags, record: Record) -> None:
 
 
 def _number(
-    name: str, spelling: Spelling, marks: set[str], result: Harmonised, record: Record, problems: Problems
+    name: str,
+    spelling: Spelling,
+    marks: set[str],
+    result: Harmonised,
+    covariate: Covariate | None,
+    log: RuleLog,
+    problems: Problems,
 ) -> Floats:
-    files, cells = result.selection.files, spelling.cells
+    files, cells, record = result.selection.files, spelling.cells, log.record
+    if objection := _not_numbers(name, cells):
+        problems.add(cells.place, f"{plain(cells.header)} {objection}")
+        result.unreadable[name] = np.ones(len(cells.rows), bool)
+        return np.full(len(cells.rows), np.nan)
     semicolons = any(table.semicolons for table in files.tables if table.place == cells.place)
     numbers = spelling.read(files.source.decimal, marks, semicolons)
-    problems.add_cells(cells, result.selection.ids, numbers.refused, numbers.explain)
-    factor = files.source.time_factor if name == TIME else files.source.columns[name].factor
-    with np.errstate(over="ignore"):
-        converted = numbers.values * factor
-    # Trees split on single-precision values, and sums of squares must stay finite.
-    huge = np.abs(converted) > 1e30
-    problems.add_cells(cells, result.selection.ids, huge, lambda text: f"is {text}, too large to be real. Correct it")
-    result.unreadable[name] = numbers.refused | huge
+    # How the file writes its numbers is no matter for `otherwise`.
+    invalid = numbers.refused & ~spelling.could_be_numbers & bool(covariate and covariate.otherwise)
+    result.unreadable[name] = numbers.refused & ~invalid
+    problems.add_cells(cells, result.selection.ids, result.unreadable[name], numbers.explain)
+    factor = 1 if name == TIME else files.source.columns[name].factor
     readings = [*numbers.readings, *([f"is multiplied by {factor:.15g}"] if factor != 1 else [])]
     record.readings.extend(f"{cells.place}: {cells.header} {reading}." for reading in readings)
-    return np.where(huge, np.nan, converted)
+    _record_missing(cells, np.isnan(numbers.values) & ~numbers.refused, record)
+    with np.errstate(over="ignore"):
+        converted = numbers.values * factor
+    if covariate:
+        converted = settle_numbers(converted, invalid, result.unreadable[name], result.cells[name], covariate, log)
+    return _without_huge(name, converted, result, problems)
 
 
-def _category(cells: Cells, levels: tuple[str, ...], recode: dict[str, str], record: Record) -> "pd.Series[str]":
+def _not_numbers(name: str, cells: Cells) -> str | None:
+    """What is wrong with a whole column, to say it once."""
+    if holds_dates(cells):
+        if name != TIME:
+            return "holds dates, and a date is not a number. Derive one, such as an age, or name another column"
+        return (
+            "holds dates, and a date is not a number. To count the days between two dates, write "
+            f"`time: {{start: ..., end: {plain(cells.header)}}}`"
+        )
+    if name != TIME and cells.unit.endswith("seconds"):
+        return f"is stored as a duration, counted in {cells.unit}. Export it as a number, in the unit that you mean"
+    return None
+
+
+def _without_huge(name: str, numbers: Floats, result: Harmonised, problems: Problems) -> Floats:
+    """Trees split on single-precision values, and sums of squares must stay finite."""
+    huge, ids = np.abs(numbers) > 1e30, result.selection.ids
+    problems.add_cells(result.cells[name], ids, huge, lambda text: f"is {text}, too large to be real. Correct it")
+    result.unreadable[name] = result.unreadable[name] | huge
+    return np.where(huge, np.nan, numbers)
+
+
+def _between_dates(dates: Dates, result: Harmonised, record: Record, problems: Problems) -> Floats:
+    start, end, ids = result.selection.find(dates.start), result.cells[TIME], result.selection.ids
+    if start is None:
+        result.unreadable[TIME] = np.ones(len(ids), bool)
+        return np.full(len(ids), np.nan)
+    record.origins[TIME] += (
+        f" and {start.header}" if start.place == end.place else f" and {start.place}: {start.header}"
+    )
+    days, result.unreadable[TIME] = days_between(start, end, ids, record, problems)
+    return days + dates.add
+
+
+def _positions(cells: Cells, levels: tuple[str, ...], recode: dict[str, str], record: Record) -> Integers:
+    """Of each cell among the levels; else MISSING or UNKNOWN."""
     meanings = {level: i for i, level in enumerate(levels)}
     meaning_of = values.look_up(meanings | {text: meanings[level] for text, level in recode.items()})
     positions, texts = values.distinct(cells)
@@ -107,6 +210,28 @@ def _category(cells: Cells, levels: tuple[str, ...], recode: dict[str, str], rec
     changed = sorted(f"{text or 'blank'} as {levels[i]}" for text, i in pairs if i >= 0 and text != levels[i])
     if changed:
         record.readings.append(f"{cells.place}: {cells.header} is read with {listed(changed)}.")
-    found[found == values.UNKNOWN] = len(levels)
-    dtype = pd.CategoricalDtype([*levels, UNDECLARED])
-    return cast("pd.Series[str]", pd.Series(pd.Categorical.from_codes(found[positions], dtype=dtype)))
+    return found[positions]
+
+
+def _category(found: Integers, levels: tuple[str, ...]) -> "pd.Series[str]":
+    codes, dtype = np.where(found == values.UNKNOWN, len(levels), found), pd.CategoricalDtype([*levels, UNDECLARED])
+    return cast("pd.Series[str]", pd.Series(pd.Categorical.from_codes(codes, dtype=dtype)))
+
+
+def _censor_the_lacking(data: Harmonised, at: float, unit: str, log: RuleLog, problems: Problems) -> None:
+    """The rule `no_outcome`. It covers what is missing, never what is wrong."""
+    time, event = (data.frame[name].to_numpy(np.float64) for name in (TIME, EVENT))
+    wrong = data.unreadable[TIME] | (time < 0) | (event == values.UNKNOWN)
+    lacking = (np.isnan(time) | np.isnan(event)) & ~wrong
+    times, statuses = data.cells[TIME], data.cells[EVENT]
+    hint = blank_hint(data.selection.files.source.status)
+    if hint and (np.isnan(event) & ~np.isnan(time)).any() and not (event == 0).any():
+        problems.add(statuses.place, f"{plain(statuses.header)} holds events and blanks, and no censored subject{hint}")
+    held = [
+        "no row to analyse" if rowless else f"{times.header} {t or 'blank'}, {statuses.header} {s or 'blank'}"
+        for rowless, t, s in zip(
+            data.selection.lacks_row[lacking], times.text[lacking], statuses.text[lacking], strict=True
+        )
+    ]
+    log.add(TIME, "no_outcome", times, lacking, f"censored at time {at:.15g} ({unit})", held)
+    data.frame[TIME], data.frame[EVENT] = np.where(lacking, at, time), np.where(lacking, 0.0, event)

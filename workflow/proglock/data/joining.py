@@ -38,6 +38,8 @@ def subject_positions(cells: Cells, ids: "pd.Series[str]", subjects: Cells, subj
 def add_conflicts(ours: Cells, theirs: Cells, ids: "pd.Series[str]", problems: Problems) -> None:
     """Report the subjects for whom two files give a column different values."""
     differs = (ours.text != theirs.text).to_numpy(bool, copy=True)
+    for first, second in ((ours.coded, theirs), (ours, theirs.coded)) if ours.codes or theirs.codes else ():
+        differs &= (first.text != second.text).to_numpy(bool)
     pairs = list(zip(ours.text[differs].tolist(), theirs.text[differs].tolist(), strict=True))
     conflicts = {pair for pair in set(pairs) if not _same(*pair)}
     differs[differs] = [pair in conflicts for pair in pairs]

@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from proglock.data import adam, values
+from proglock.data.absentees import account_for_absentees
 from proglock.data.blinding import MissingArmColumn
-from proglock.data.checks.arms import check_arms
+from proglock.data.checks.arms import MAX_ARMS, check_arms
 from proglock.data.checks.leakage import BASELINE_REMEDY, check_leakage
+from proglock.data.checks.missing import warn_of_large_shares
+from proglock.data.checks.overlap import check_overlap
 from proglock.data.checks.populations import compare, unit_warnings
 from proglock.data.checks.problems import Problems
 from proglock.data.checks.validation import applied_schema, as_data, validate
@@ -18,7 +21,17 @@ from proglock.data.cohort import Cohort, Record
 from proglock.data.harmonising import UNDECLARED, Harmonised, harmonise
 from proglock.data.readers import formats
 from proglock.data.readers.table import Request, header_key, listed
-from proglock.data.selection import Files, Selection, among, column_names, read_files, require_columns, select
+from proglock.data.selection import (
+    Files,
+    Selection,
+    all_rows,
+    among,
+    column_names,
+    read_files,
+    require_columns,
+    select,
+    start_column,
+)
 from proglock.data.status import blank_hint
 from proglock.errors import InputError, counted
 from proglock.study.columns import ARM, EVENT, ID, REASON, TIME
@@ -26,6 +39,7 @@ from proglock.study.plan import Plan
 from proglock.study.sources import Source
 
 MIN_EXTERNAL_SUBJECTS = 10
+NO_OUTCOME = "No outcome; censored by the plan's rule"
 _FEW_EVENTS = 20
 _MANY_EXCLUDED = 0.05
 _PREFIX_REMEDY = "If these are different people who are numbered alike, add `id_prefix: ext-` to the external source"
@@ -52,6 +66,7 @@ def load_external(plan: Plan, folder: Path) -> Cohort:
     problems.raise_if_any()
     for source, part in zip(plan.external[1:], frames[1:], strict=True):
         record.warnings.extend(unit_warnings(part, source.file, frames[0], plan.external[0].file, plan))
+    warn_of_large_shares(frame, plan, False, record)
     record.flow.append({"kind": "kept", "text": "External subjects", "count": len(frame)})
     return Cohort(frame, record, as_data(applied_schema("external", parts[0], plan)))
 
@@ -76,9 +91,12 @@ def load_trial(plan: Plan, folder: Path, external: pd.DataFrame | None = None, b
     _check_trial(frame, plan, record, problems)
     problems.raise_if_any()
     if external is not None:
+        check_overlap(frame, external, plan, folder, record)
         compare(frame, external, plan, record)
+    warn_of_large_shares(frame, plan, True, record)
     if (reasons := _reasons(data.selection, frame[EVENT])) is not None:
-        frame[REASON] = reasons
+        by_rule = [pair[0] for use in record.rules if use["rule"] == "no_outcome" for pair in use["subjects"]]
+        frame[REASON] = reasons.mask(frame[ID].isin(by_rule), NO_OUTCOME)
     record.flow.append({"kind": "kept", "text": "Trial subjects", "count": len(frame)})
     return Cohort(frame, record, as_data(applied_schema("trial", data, plan)))
 
@@ -91,9 +109,12 @@ def raw_values(source: Source, folder: Path, subject_id: str, plan: Plan | None 
     files, problems = read_files(source, folder, _words(plan, source) if plan else ()), Problems()
     require_columns(files, [source.id], problems)
     problems.raise_if_any()
-    selection = select(files, Record(), problems, is_trial=False)
+    selection = _selected(files, Record(), problems, is_trial=source.censor_at is not None)
     selection = selection.narrowed((source.id_prefix + selection.ids == subject_id).to_numpy(bool))
-    found = {name: selection.find(column) for name, column in column_names(source).items()}
+    found = {
+        name: selection.find_outcome(column) if name in (TIME, EVENT) else selection.find(column)
+        for name, column in column_names(source).items()
+    }
     return {name: cells.text.iloc[0] for name, cells in found.items() if cells and len(cells.rows)}
 
 
@@ -113,7 +134,8 @@ def read_table(path: Path) -> pd.DataFrame:
 def _words(plan: Plan, source: Source) -> list[str]:
     levels = [level for covariate in plan.covariates.values() for level in covariate.levels or ()]
     recoded = [text for column in source.columns.values() for text in column.recode]
-    return [*levels, *recoded, plan.control, *(plan.treatments or ()), *source.status.values]
+    missing = [text for covariate in plan.covariates.values() for text in covariate.missing]
+    return [*levels, *recoded, *missing, plan.control, *(plan.treatments or ()), *source.status.values]
 
 
 def _without_arms(source: Source, record: Record) -> Source:
@@ -144,7 +166,7 @@ def _require_arm_column(files: Files) -> None:
 
 
 def _reasons(selection: Selection, events: "pd.Series[bool]") -> "pd.Series[str] | None":
-    described, censored = map(selection.find, (adam.EVENT_DESCRIPTION, adam.CENSORING_DESCRIPTION))
+    described, censored = map(selection.find_outcome, (adam.EVENT_DESCRIPTION, adam.CENSORING_DESCRIPTION))
     if described is None and censored is None:
         return None
     blank = pd.Series("", index=events.index, dtype="str")
@@ -154,35 +176,38 @@ def _reasons(selection: Selection, events: "pd.Series[bool]") -> "pd.Series[str]
     return general.mask(~events & (special != ""), special)
 
 
+def _selected(files: Files, record: Record, problems: Problems, is_trial: bool) -> Selection:
+    whole = all_rows(files)
+    return account_for_absentees(whole, select(whole, record, problems, is_trial), record, problems, is_trial)
+
+
 def _validated(
     side: str, files: Files, names: Sequence[str], plan: Plan, record: Record, problems: Problems
 ) -> Harmonised:
-    source = files.source
-    columns = column_names(source)
-    if not require_columns(files, [columns[name] for name in columns if name in (*names, ARM)], problems):
+    source, is_trial = files.source, side == "trial"
+    needed = [column for name, column in column_names(source).items() if name in (*names, ARM)]
+    if not require_columns(files, [*needed, *start_column(source)], problems):
         problems.raise_if_any()
-    selection = select(files, record, problems, is_trial=side == "trial")
-    data = harmonise(selection, names, plan, record, problems)
+    selection = _selected(files, record, problems, is_trial)
+    data = harmonise(selection, names, plan, record, problems, is_trial)
     validate(applied_schema(side, data, plan), data, plan, problems)
     check_leakage(data, record, problems)
-    _check_time_unit(data, plan, record, problems)
-    if side == "external" and source.arm and (arms := selection.find(source.arm)):
-        record.readings.append(f"{arms.place}: The arms {listed(values.tally(arms))} are pooled for training.")
+    if not is_trial:
+        _record_external_arms(selection, record)
     return data
 
 
-def _check_time_unit(data: Harmonised, plan: Plan, record: Record, problems: Problems) -> None:
-    source, cells = data.selection.files.source, data.selection.find(adam.TIME_UNIT)
-    if cells is None or source.time.upper() != "AVAL":
+def _record_external_arms(selection: Selection, record: Record) -> None:
+    source = selection.files.source
+    if source.arm and (arms := selection.find(source.arm)):
+        record.readings.append(f"{arms.place}: The arms {listed(values.tally(arms))} are pooled for training.")
         return
-    units = {text.casefold().removesuffix("s") for text in values.distinct(cells)[1] if not values.is_missing(text)}
-    named = {*units, plan.unit.casefold().removesuffix("s")}
-    if len(units) > 1:
-        problems.add(cells.place, f"{cells.header} gives several units: {listed(values.tally(cells))}. Use one")
-    elif len(named & {"hour", "day", "week", "month", "year"}) > 1 and source.time_factor == 1:
+    arms = next(filter(None, map(selection.find, adam.PLANNED_ARMS)), None)
+    chosen = any(map(adam.names_arm, source.where))
+    if arms and not chosen and 1 < arms.text[~values.missing(arms)].nunique() <= MAX_ARMS:
         record.warnings.append(
-            f"{cells.place}: {cells.header} says that times are in {units.pop()}s, but `endpoint.unit` is "
-            f"{plan.unit}. Correct the unit, or convert the times with `time_factor`."
+            f"{arms.place}: {arms.header} holds the arms {listed(values.tally(arms))}, and all are pooled for "
+            f"training. Choose the controls with `where`, or confirm the pooling with `arm: {arms.header}`."
         )
 
 
@@ -202,8 +227,8 @@ def _with_outcomes(data: Harmonised, record: Record) -> pd.DataFrame:
     lacking = data.frame[[name for name in (TIME, EVENT) if name in data.frame]].isna().any(axis="columns")
     if count := int(lacking.sum()):
         record.flow.append({"kind": "excluded", "text": "Missing time or event status", "count": count})
-        place, who = data.selection.files.main.place, listed(data.selection.ids[lacking].dropna(), 10)
-        record.readings.append(f"{place}: Excluded for a missing time or event status: {who}.")
+        place = data.selection.files.main.place
+        record.readings.append(f"{place}: Excluded for a missing time or event status: {counted(count, 'subject')}.")
         if count > _MANY_EXCLUDED * len(lacking):
             only_events = EVENT in data.frame and not (data.frame[EVENT] == 0).any()
             record.warnings.append(

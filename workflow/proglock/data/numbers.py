@@ -51,6 +51,14 @@ class Spelling:
         only = {mark: (self.fits[mark] & ~self.fits[_OTHER[mark]])[self.positions] for mark in _OTHER}
         self.votes = {mark: int(only[mark].sum()) for mark in _OTHER if only[mark].any()}
 
+    @property
+    def could_be_numbers(self) -> Flags:
+        """The cells whose text is a number under one mark or the other."""
+        if self.cells.strings is None:
+            return np.zeros(len(self.cells.rows), bool)
+        found: Flags = (self.fits["."] | self.fits[","])[self.positions]
+        return found
+
     def read(self, declared: str | None, elsewhere: set[str], semicolons: bool) -> Numbers:
         """`elsewhere` holds the decimal marks that the file's number columns show."""
         stored = np.full(len(self.cells.rows), np.nan) if self.cells.numbers is None else self.cells.numbers

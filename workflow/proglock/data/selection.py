@@ -21,6 +21,7 @@ from proglock.study.columns import ARM, EVENT, ID, TIME
 from proglock.study.schema import nearest
 from proglock.study.sources import Source
 
+NO_ROW = -1
 _ADAM_COLUMNS = (
     *adam.ENDPOINTS,
     adam.TIME_UNIT,
@@ -37,6 +38,8 @@ class Files:
     source: Source
     main: FileTable
     subjects: FileTable | None
+    folder: Path
+    request: Request  # Of the main file.
     blind: bool = False
 
     @property
@@ -53,17 +56,35 @@ class Selection:
 
     files: Files
     ids: "pd.Series[str]"  # Without the prefix.
-    kept: Integers  # Positions in the main table,
+    kept: Integers  # Positions in the main table, or NO_ROW,
     joined: Integers  # and in the subjects' table.
+    # So many of the last subjects have no row of the endpoint. Their position is that of another row of theirs.
+    without_outcome: int = 0
 
     def find(self, column: str) -> Cells | None:
-        if cells := self.files.main.find(column):
-            return cells if len(self.kept) == len(cells.rows) else cells.take(self.kept)
-        cells = self.files.subjects.find(column) if self.files.subjects else None
-        return cells.take(self.joined) if cells else None
+        ours, rowless = self.files.main.find(column), self.kept == NO_ROW
+        theirs = self.files.subjects.find(column) if self.files.subjects and (not ours or rowless.any()) else None
+        if theirs:
+            return theirs.take(self.joined)
+        if ours and rowless.any():
+            cells = ours.take(self.kept).blanked(rowless)
+            return replace(cells, rows=np.where(rowless, 0, cells.rows))
+        return ours and (
+            ours if len(self.kept) == len(ours.rows) and not self.without_outcome else ours.take(self.kept)
+        )
+
+    def find_outcome(self, column: str) -> Cells | None:
+        """Blank for the subjects who have no row of the endpoint."""
+        cells = self.find(column)
+        return cells.blanked(self.lacks_row) if cells and self.without_outcome else cells
+
+    @property
+    def lacks_row(self) -> Flags:
+        return np.arange(len(self.kept)) >= len(self.kept) - self.without_outcome
 
     def narrowed(self, keep: Flags) -> "Selection":
-        return Selection(self.files, self.ids[keep].reset_index(drop=True), self.kept[keep], self.joined[keep])
+        ids, lacking = self.ids[keep].reset_index(drop=True), int((self.lacks_row & keep).sum())
+        return Selection(self.files, ids, self.kept[keep], self.joined[keep], lacking)
 
 
 def column_names(source: Source) -> dict[str, str]:
@@ -73,9 +94,13 @@ def column_names(source: Source) -> dict[str, str]:
     return {name: column for name, column in names.items() if column} | covariates
 
 
+def start_column(source: Source) -> list[str]:
+    return [source.dates.start] if source.dates else []
+
+
 def read_files(source: Source, folder: Path, words: Iterable[str] = (), blind: bool = False) -> Files:
     """`blind` reads no column that may hold arms, unless the source names it."""
-    named = [*column_names(source).values(), *source.where]
+    named = [*column_names(source).values(), *start_column(source), *source.where]
     request = Request(
         place=source.file,
         columns=frozenset(map(header_key, (*named, *_ADAM_COLUMNS, *(() if blind else adam.PLANNED_ARMS)))),
@@ -86,7 +111,7 @@ def read_files(source: Source, folder: Path, words: Iterable[str] = (), blind: b
     )
     main = formats.read(folder / source.file, request)
     if not source.subjects:
-        return Files(source, main, None, blind)
+        return Files(source, main, None, folder, request, blind)
     assert request.columns is not None
     # Columns that both files hold are read whether or not the study uses them, to see that the files belong together.
     # Any of them may hold the arms.
@@ -98,7 +123,7 @@ def read_files(source: Source, folder: Path, words: Iterable[str] = (), blind: b
     shared = {header_key(cells.header) for cells in subjects.columns}
     if shared - request.columns:
         main = formats.read(folder / source.file, replace(request, columns=request.columns | shared))
-    return Files(source, main, subjects, blind)
+    return Files(source, main, subjects, folder, request, blind)
 
 
 def require_columns(files: Files, needed: Iterable[str], problems: Problems) -> bool:
@@ -127,18 +152,22 @@ def require_columns(files: Files, needed: Iterable[str], problems: Problems) -> 
     return not unidentified and not set(absent) & set(source.where)
 
 
-def select(files: Files, record: Record, problems: Problems, is_trial: bool) -> Selection:
+def all_rows(files: Files) -> Selection:
+    """Of the main file."""
+    everyone = np.arange(files.main.row_count, dtype=np.int64)
+    return Selection(files, values.identifiers(_column(files.main, files.source.id)), everyone, everyone)
+
+
+def select(whole: Selection, record: Record, problems: Problems, is_trial: bool) -> Selection:
+    files = whole.files
     source, main, subjects = files.source, files.main, files.subjects
     for table in files.tables:
         record.readings.extend(f"{table.place}: {reading}" for reading in table.readings)
         record.warnings.extend(table.warnings)
     record.flow.append({"kind": "read", "text": f"Rows in {main.place}", "count": main.row_count})
-    everyone = np.arange(main.row_count, dtype=np.int64)
-    whole = Selection(files, values.identifiers(_column(main, source.id)), everyone, everyone)
     endpoint = [column for column in source.where if column.upper() in adam.ENDPOINTS and main.find(column)]
     own = [c for c in source.where if c not in endpoint and main.find(c) and not (subjects and subjects.find(c))]
-    on_endpoint = _filter(whole, endpoint, record)
-    selection = _filter(on_endpoint, own, record)
+    selection = _filter(whole, (*endpoint, *own), record, is_trial)
     _require_one_endpoint(selection)
     if subjects:
         id_cells = _column(subjects, source.id)
@@ -148,10 +177,7 @@ def select(files: Files, record: Record, problems: Problems, is_trial: bool) -> 
         for cells in subjects.columns:
             if cells is not id_cells and (other := _unless_repeated(main, cells.header)):
                 add_conflicts(other.take(selection.kept), cells.take(selection.joined), selection.ids, problems)
-        selection = _filter(selection, [c for c in source.where if c not in (*endpoint, *own)], record)
-        _account_for_subjects(whole, on_endpoint, subject_ids, record, problems, is_trial)
-    elif len(on_endpoint.kept) < main.row_count:
-        _warn_of_absent(whole.ids[~among(whole.ids, on_endpoint.ids)].dropna(), main.place, record)
+        selection = _filter(selection, [c for c in source.where if c not in (*endpoint, *own)], record, is_trial)
     return selection
 
 
@@ -170,30 +196,40 @@ def among(ids: "pd.Series[str]", others: "pd.Series[str]") -> Flags:
     return found
 
 
-def _passes(cells: Cells, wanted: tuple[str, ...]) -> Flags:
+def passes(cells: Cells, wanted: tuple[str, ...]) -> Flags:
     return values.codes(cells, dict.fromkeys(wanted, 0)) >= 0
 
 
-def _filter(selection: Selection, columns: list[str], record: Record) -> Selection:
+def _filter(selection: Selection, columns: Iterable[str], record: Record, is_trial: bool) -> Selection:
     for column in columns:
         cells, wanted = selection.find(column), selection.files.source.where[column]
         assert cells is not None
-        found = values.codes(cells, {value: i for i, value in enumerate(wanted)})
-        keep = found >= 0
+        cells = values.as_declared(cells, wanted)
+        keep = passes(cells, wanted)
         if not keep.any():
             raise InputError(
                 f"{cells.place}: `where` keeps no row, because {plain(cells.header)} is never {listed(wanted)}. "
                 f"It holds {listed(values.tally(cells))}. Correct `where` in study.yaml."
             )
-        if unused := [value for value in wanted if not _passes(cells, (value,)).any()]:
-            record.warnings.append(f"{cells.place}: `where` lists {listed(unused)}, which {column} never holds.")
+        private = not is_trial and _identifies(cells, selection)
+        if unused := [value for value in wanted if not passes(cells, (value,)).any()]:
+            which = counted(len(unused), "value") if private else listed(unused)
+            record.warnings.append(f"{cells.place}: `where` lists {which}, which {column} never holds.")
         if not keep.all():
-            text = f"Rows where {cells.header} is not {' or '.join(wanted)}"
+            text = f"Rows where {cells.header} is not {'among those listed' if private else ' or '.join(wanted)}"
             record.flow.append({"kind": "excluded", "text": text, "count": int((~keep).sum())})
-            left_out = listed(values.tally(cells, ~keep), 10)
-            record.readings.append(f"{cells.place}: `where` leaves out the rows whose {cells.header} is {left_out}.")
+            if not private:
+                left_out = listed(values.tally(cells, ~keep), 10)
+                record.readings.append(
+                    f"{cells.place}: `where` leaves out the rows whose {cells.header} is {left_out}."
+                )
             selection = selection.narrowed(keep)
     return selection
+
+
+def _identifies(cells: Cells, selection: Selection) -> bool:
+    """Whether the column's values would name external subjects."""
+    return cells.text.nunique() > max(5, selection.ids.nunique() / 2)
 
 
 def _require_one_endpoint(selection: Selection) -> None:
@@ -208,52 +244,3 @@ def _require_one_endpoint(selection: Selection) -> None:
             f"{main.place} holds {len(endpoints):,} endpoints: {plain(cells.header)} is {listed(values.tally(cells))}. "
             f"Choose one in study.yaml, such as `where: {{{plain(cells.header)}: {plain(endpoints[0])}}}`."
         )
-
-
-def _warn_of_absent(ids: "pd.Series[str]", place: str, record: Record) -> None:
-    if absent := ids.drop_duplicates().tolist():
-        record.warnings.append(
-            f"{place} lacks this endpoint for {counted(len(absent), 'subject')}, left out: {listed(absent, 10)}."
-        )
-
-
-def _account_for_subjects(
-    whole: Selection,
-    on_endpoint: Selection,
-    ids: "pd.Series[str]",
-    record: Record,
-    problems: Problems,
-    is_trial: bool,
-) -> None:
-    """Count the subjects who have no row of the endpoint. For one who was randomized, that is a missing outcome."""
-    source, main, subjects = whole.files.source, whole.files.main, whole.files.subjects
-    assert subjects is not None
-    rowless = ~among(ids, whole.ids)
-    lacking = ~among(ids, on_endpoint.ids)
-    for column, wanted in source.where.items():
-        if cells := subjects.find(column):
-            lacking &= _passes(cells, wanted)
-    unrandomized = np.zeros(len(ids), bool)
-    arms = next(filter(None, map(subjects.find, filter(None, (source.arm, *adam.PLANNED_ARMS)))), None)
-    if arms:
-        positions, texts = values.distinct(arms)
-        unrandomized |= np.array([values.is_missing(arm) or adam.unassigned(arm) for arm in texts], bool)[positions]
-    for flags in filter(None, map(subjects.find, adam.RANDOMIZED_FLAGS)):
-        unrandomized |= _passes(flags, ("N",))
-    lacking &= ~unrandomized
-    if is_trial and arms:
-        problems.add_cells(
-            arms,
-            ids,
-            lacking,
-            lambda _: f"is assigned, but {main.place} has no row of the endpoint for this subject",
-            "Add the row, or define the population with `where`",
-        )
-    else:
-        _warn_of_absent(ids[lacking].dropna(), main.place, record)
-    if rowless.any():
-        text = f"Subjects in {subjects.place} without a row in {main.place}"
-        record.flow.append({"kind": "read", "text": text, "count": int(rowless.sum())})
-        for text, group in (("Screen failures, not randomized", unrandomized), ("No outcome row", ~unrandomized)):
-            if count := int((rowless & group).sum()):
-                record.flow.append({"kind": "excluded", "text": text, "count": count})

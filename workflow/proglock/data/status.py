@@ -17,6 +17,8 @@ _NAMES_EVENT = re.compile(r"event|death|dead|died|status", re.IGNORECASE)
 
 def read_events(cells: Cells, status: Status, record: Record) -> Floats:
     """1 for an event, 0 for censoring, NaN where missing, and UNKNOWN for any other code."""
+    if cells.codes is not None:
+        cells = _labels_or_codes(cells, status, record)
     if status.coding == "codes":
         meanings = dict.fromkeys(status.values, 1) | dict.fromkeys(status.censored or (), 0)
         events = values.codes(cells, meanings)
@@ -31,6 +33,23 @@ def read_events(cells: Cells, status: Status, record: Record) -> Floats:
         events = np.array([_flag(text, status.coding == "censor") for text in texts], np.int64)[positions]
         _record_flags(cells, texts, status, record)
     return np.where(events == values.MISSING, np.nan, events)
+
+
+def _labels_or_codes(cells: Cells, status: Status, record: Record) -> Cells:
+    """Labels that say yes and no are the flag itself, whatever codes stand behind them."""
+    codes, start = cells.coded, f"{cells.place}: {cells.header}"
+    pairs = sorted(set(zip(codes.text, cells.text, strict=True)) - {("", "")})
+    record.readings.append(f"{start} has the value labels {listed(f'{code} = {label}' for code, label in pairs)}.")
+    if status.coding == "codes":
+        return values.as_declared(cells, (*status.values, *(status.censored or ())))
+    if all(label.casefold() in _TRUTH for _, label in pairs):
+        return cells
+    for code, label in pairs:
+        if _flag(code, status.coding == "censor") == 1 and re.match("censor|alive|no event", label, re.IGNORECASE):
+            record.alert(
+                f"{start} = {code} is counted as an event, but its label is {quoted(label)}. Check the coding."
+            )
+    return codes
 
 
 def _flag(text: str, censoring: bool) -> int:

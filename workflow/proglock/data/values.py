@@ -1,7 +1,8 @@
 """From cells to identifiers and levels."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -53,8 +54,17 @@ def look_up(meanings: Mapping[str, int]) -> Callable[[str], int]:
     return meaning_of
 
 
+def as_declared(cells: Cells, declared: Iterable[str]) -> Cells:
+    """Of a column with value labels: the labels, unless more cells are among the declared values by their codes."""
+    if cells.codes is None:
+        return cells
+    meanings = dict.fromkeys(declared, 0)
+    views = replace(cells, codes=None), cells.codes
+    return max(views, key=lambda view: int((codes(view, meanings) == 0).sum()))
+
+
 def codes(cells: Cells, meanings: Mapping[str, int]) -> Integers:
-    positions, texts = distinct(cells)
+    positions, texts = distinct(as_declared(cells, meanings))
     return np.array(list(map(look_up(meanings), texts)), np.int64)[positions]
 
 
@@ -66,6 +76,7 @@ def tally(cells: Cells, selected: Flags | None = None) -> list[str]:
 
 def identifiers(cells: Cells) -> "pd.Series[str]":
     """Text as it stands, with its leading zeros; NaN where missing."""
+    cells = cells.coded
     ids = cells.text.str.normalize("NFC") if cells.text.str.contains(r"[^\x00-\x7f]").any() else cells.text
     ids = ids.mask(missing(cells))
     # A program that held the column as floats wrote 1.0 for subject 1.

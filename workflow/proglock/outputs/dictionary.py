@@ -6,6 +6,7 @@ from typing import Literal
 from proglock import formatting
 from proglock.analysis.completion import fill_methods
 from proglock.analysis.results import Result
+from proglock.data.cohort import Record
 from proglock.outputs import source_wording, wording
 from proglock.outputs.findings import Findings
 from proglock.outputs.table import Row, Table
@@ -50,15 +51,16 @@ def variables(findings: Findings) -> list[Variable]:
                 elif name == ARM:
                     found.append(f"{_COPIED}; {plan.control} is the reference.")
                 elif name == TIME:
-                    found.append(_conversion(Column(source.time, source.time_factor), None))
+                    found.append(_time(source, plan, findings.records[cohort].time_converted))
                 elif name == EVENT:
-                    found.append(f"{source_wording.event_coding(source)}.")
+                    found.append(f"{source_wording.event_coding(source)}. {source_wording.no_outcome(source)}".strip())
                 else:
                     found.append(_conversion(source.columns[name], plan.covariates[name]))
         return {cohort: _BY_FILE.join(dict.fromkeys(found)) for cohort, found in texts.items()}
 
     def variable(name: str, label: str, kind: Kind, levels: tuple[str, ...] | None = None) -> Variable:
-        copied = tuple(cohort for cohort in origins(name) if all(_is_copied(s, name) for s in sources[cohort]))
+        records = findings.records
+        copied = tuple(c for c in origins(name) if all(_is_copied(s, name, records[c]) for s in sources[c]))
         return Variable(name, label, kind, levels, origins(name), derivations(name), methods.get(name), copied)
 
     arms = tuple(arm["arm"] for arm in findings.description["arms"])
@@ -86,7 +88,7 @@ def method(plan: Plan, analysis: Analysis) -> str:
 
 
 def selection(result: Result) -> str:
-    subgroup = f", and {result.subgroup} as collected is {result.level}" if result.subgroup else ""
+    subgroup = f", and {result.subgroup}, before imputation, is {result.level}" if result.subgroup else ""
     return f"The arm is {result.treatment} or {result.control}{subgroup}."
 
 
@@ -126,16 +128,30 @@ def result_table(findings: Findings) -> Table:
     return Table("Results", ("Result", "Method and selection", "n"), rows, "llr", findings.context, [note])
 
 
-def _is_copied(source: Source, name: str) -> bool:
+def _is_copied(source: Source, name: str, record: Record) -> bool:
+    ruled = {use["variable"] for use in record.rules}
+    if name in ruled or (name == TIME and record.time_converted):
+        return False
     if name in source.columns:
         return source.columns[name].factor == 1 and not source.columns[name].recode
-    return {ID: not source.id_prefix, ARM: True, TIME: source.time_factor == 1, EVENT: False}[name]
+    return {ID: not source.id_prefix, ARM: True, TIME: source.time_factor == 1 and not source.dates, EVENT: False}[name]
+
+
+def _time(source: Source, plan: Plan, converted: bool) -> str:
+    if source.dates or source.unit or (converted and source.time_factor == 1):
+        derivation = source_wording.time_derivation(source)
+        text = f"From {derivation}{f', expressed in {plan.unit}' if converted else ''}."
+    else:
+        text = _conversion(Column(source.time, source.time_factor), None)
+    return f"{text} {source_wording.no_outcome(source)}".strip()
 
 
 def _conversion(column: Column, covariate: Covariate | None) -> str:
+    rules = source_wording.value_rules(covariate) if covariate else ""
     if column.recode:
-        return f"Recoded: {', '.join(f'{value} to {level}' for value, level in sorted(column.recode.items()))}."
+        pairs = ", ".join(f"{value} to {level}" for value, level in sorted(column.recode.items()))
+        return f"Recoded: {pairs}. {rules}".strip()
     text = f"Multiplied by {formatting.plain(column.factor, 12)}" if column.factor != 1 else _COPIED
     bounds = (("at least", covariate.min), ("at most", covariate.max)) if covariate else ()
     limits = [f"{word} {formatting.plain(bound, 12)}" for word, bound in bounds if bound is not None]
-    return f"{text}; must be {' and '.join(limits)}." if limits else f"{text}."
+    return (f"{text}; must be {' and '.join(limits)}. {rules}" if limits else f"{text}. {rules}").strip()

@@ -2,8 +2,9 @@
 
 from proglock import formatting
 from proglock.formatting import series
+from proglock.levels import level_text
 from proglock.study.plan import Plan
-from proglock.study.sources import Source
+from proglock.study.sources import Covariate, Source
 
 
 def selection(source: Source) -> str:
@@ -21,12 +22,57 @@ def event_coding(source: Source) -> str:
     return f"{status.column} = {series(status.values, 'or')} is an event; {others} is censored"
 
 
+def time_derivation(source: Source) -> str:
+    """Such as `the column AVAL × 7`."""
+    if source.dates:
+        added = f" + {formatting.plain(source.dates.add)}" if source.dates.add else ""
+        text = f"the days from {source.dates.start} to {source.time}{added}"
+    else:
+        text = f"the column {source.time}{f', given in {source.unit}' if source.unit else ''}"
+    if source.time_factor == 1:
+        return text
+    return f"{text}{',' if source.dates else ''} × {formatting.plain(source.time_factor, 12)}"
+
+
 def follow_up(source: Source) -> str:
-    factor = f" × {formatting.plain(source.time_factor, 12)}" if source.time_factor != 1 else ""
-    return f"Follow-up is the column {source.time}{factor}; {event_coding(source)}."
+    return f"Follow-up is {time_derivation(source)}; {event_coding(source)}. {no_outcome(source)}".strip()
+
+
+def no_outcome(source: Source) -> str:
+    if source.censor_at is None:
+        return ""
+    return (
+        f"A randomized subject without a time or a status is censored at time {formatting.plain(source.censor_at, 12)}."
+    )
+
+
+def value_rules(covariate: Covariate) -> str:
+    """The covariate's `missing`, `otherwise` and `if_missing`; empty without any."""
+    invalid = "Any undeclared value" if covariate.levels else "Any value that is no number or out of range"
+    sentences = [
+        f"{series(covariate.missing, 'or')} is read as missing." if covariate.missing else "",
+        f"{invalid} is read as {covariate.other_level or 'missing'}." if covariate.otherwise else "",
+        f"A missing value is set to {level_text(covariate.if_missing)}." if covariate.if_missing is not None else "",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def fixed_values(plan: Plan) -> str:
+    """What the plan's rules fill in, before any imputation; empty where they fill in nothing."""
+    fixed = [
+        f"a missing {name} is set to {level_text(covariate.if_missing)}"
+        for name, covariate in plan.covariates.items()
+        if covariate.if_missing is not None
+    ]
+    sentences = [f"By the plan's rules, {series(fixed)}." if fixed else "", no_outcome(plan.trial)]
+    return " ".join(filter(None, sentences))
 
 
 def imputation(plan: Plan) -> str:
+    return f"{fixed_values(plan)} {_imputation_methods(plan)}".strip()
+
+
+def _imputation_methods(plan: Plan) -> str:
     others = (
         "A missing adjustment covariate that is not a predictor takes the trial's pooled median or mode. "
         "Imputation sees neither arms nor outcomes."

@@ -2,12 +2,12 @@
 
 from pathlib import PurePosixPath, PureWindowsPath
 
-from proglock.levels import level_key
+from proglock.levels import level_key, level_text
 from proglock.study.columns import SCORE
 from proglock.study.meaning import Document
 from proglock.study.paths import MANAGED_FOLDERS
 from proglock.study.schema import Found, Key, dotted, nearest
-from proglock.study.sources import relative_path
+from proglock.study.sources import MISSING, declared_level, relative_path
 
 _CENSORING_NAMES = ("censor", "censored")
 
@@ -21,6 +21,7 @@ def source_problems(document: Document) -> Found:
         yield from _reserved_columns(key, source, document)
     for name, covariate in document["covariates"].items():
         yield from _covariate(("covariates", name), covariate)
+        yield from _value_rules(("covariates", name), covariate)
         for side in ("external", "trial"):
             yield from _conversion(("covariates", name, side), covariate[side], covariate)
     for key, source in sources[1:]:
@@ -44,6 +45,13 @@ def location_problems(key: Key, path: str | None) -> Found:
 def _source(key: Key, source: Document) -> Found:
     for name in ("file", "subjects"):
         yield from location_problems((*key, name), source[name])
+    if source["unit"] and source["time_factor"] != 1:
+        yield (*key, "unit"), f"{dotted(key)} has both `unit` and `time_factor`. Remove `time_factor`."
+    if isinstance(time := source["time"], dict):
+        if source["unit"] not in (None, "days"):
+            yield (*key, "unit"), f"{dotted(key)}.time is counted between dates, in days. Remove `unit`."
+        if time["start"].casefold() == time["end"].casefold():
+            yield (*key, "time"), f"{dotted(key)}.time starts and ends with the same column. Name two."
     event, censor = source["event"], source["censor"]
     if (event is None) == (censor is None):
         yield key, f"{dotted(key)} needs either `event` (1 is an event) or `censor` (0 is an event), and not both."
@@ -73,6 +81,7 @@ def _reserved_columns(key: Key, source: Document, document: Document) -> Found:
     """A score or an adjustment that knows the arm or the outcome would invalidate the test."""
     event = source["event"]
     columns = {role: source[role] for role in ("id", "arm", "time", "censor")}
+    columns["time"] = source["time"]["end"] if isinstance(source["time"], dict) else source["time"]
     columns["event"] = event["column"] if isinstance(event, dict) else event
     roles: dict[str, str] = {}
     for role, column in columns.items():
@@ -119,6 +128,40 @@ def _covariate(key: Key, covariate: Document) -> Found:
         yield from _recode(key, covariate["recode"], levels)
 
 
+def _value_rules(key: Key, covariate: Document) -> Found:
+    place, levels = dotted(key), covariate["levels"] or ()
+    otherwise, fixed = covariate["otherwise"], covariate["if_missing"]
+    for value in covariate["missing"]:
+        if declared_level(value, levels):
+            yield (*key, "missing"), f"{place} lists {value} as a level and as missing. Keep one."
+    yield from _recoded_and_missing(key, covariate["recode"], covariate)
+    if otherwise not in (None, MISSING) and not declared_level(otherwise, levels):
+        choices = "`missing` or one of the levels" if levels else "`missing`"
+        yield (*key, "otherwise"), f"{place}.otherwise is {otherwise}; it must be {choices}."
+    if fixed is None:
+        return
+    low, high = covariate["min"], covariate["max"]
+    if covariate["type"] == "category":
+        if not declared_level(fixed, levels):
+            yield (*key, "if_missing"), f"{place}.if_missing is {level_text(fixed)}; it must be one of the levels."
+    elif (
+        isinstance(fixed, str)
+        or abs(fixed) > 1e30
+        or (low is not None and fixed < low)
+        or (high is not None and fixed > high)
+    ):
+        yield (
+            (*key, "if_missing"),
+            f"{place}.if_missing is {level_text(fixed)}; it must be a number within any `min` and `max`.",
+        )
+
+
+def _recoded_and_missing(key: Key, recode: dict[str, str], covariate: Document) -> Found:
+    for value in covariate["missing"]:
+        if declared_level(value, recode):
+            yield key, f"{dotted(key)}.recode gives {value} a level, but `missing` lists it too. Keep one."
+
+
 def _conversion(key: Key, column: Document, covariate: Document) -> Found:
     if covariate["type"] == "number" and column["recode"]:
         yield key, f"{dotted(key)} has a `recode`, but the covariate is a number. Remove it."
@@ -126,13 +169,16 @@ def _conversion(key: Key, column: Document, covariate: Document) -> Found:
         yield key, f"{dotted(key)} has a `factor`, but the covariate is a category. Remove it."
     if covariate["levels"]:
         yield from _recode(key, column["recode"], covariate["levels"])
+        yield from _recoded_and_missing(key, column["recode"], covariate)
 
 
 def _recode(key: Key, recode: dict[str, str], levels: list[str]) -> Found:
     targets: dict[str, str] = {}
     for value, level in recode.items():
         if level not in levels:
-            yield key, f"{dotted(key)}.recode gives {level}, which is not among the levels.{nearest(level, levels)}"
+            means_missing = level.casefold() in ("na", "n/a", ".", MISSING)
+            hint = f" To read it as missing, write `missing: [{value}]`." if means_missing else nearest(level, levels)
+            yield key, f"{dotted(key)}.recode gives {level}, which is not among the levels.{hint}"
         if targets.setdefault(level_key(value), level) != level:
             yield key, f"{dotted(key)}.recode gives {value} two meanings. Keep one."
 

@@ -1,12 +1,15 @@
 """Where a study's data are, and what their columns mean."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from typing import Literal
 
+from proglock.levels import level_key
 from proglock.study.columns import SCORE
 from proglock.study.meaning import FILE_FORM, Document, optional_tuple
+
+MISSING = "missing"
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,25 @@ class Covariate:
     levels: tuple[str, ...] | None  # None for a number
     min: float | None
     max: float | None
+    missing: tuple[str, ...] = ()  # Values in the files that mean missing.
+    otherwise: str | None = None  # What any other invalid value becomes: a level, or else MISSING.
+    if_missing: str | float | None = None  # The level or number that a missing value becomes.
+
+    @property
+    def other_level(self) -> str | None:
+        return self.otherwise if self.otherwise in (self.levels or ()) else None
+
+    @property
+    def has_rules(self) -> bool:
+        return bool(self.missing) or self.otherwise is not None or self.if_missing is not None
+
+
+@dataclass(frozen=True)
+class Dates:
+    """A time in days: the date in the source's `time` column, less the date in `start`, plus `add`."""
+
+    start: str
+    add: float
 
 
 @dataclass(frozen=True)
@@ -51,11 +73,14 @@ class Source:
     where: dict[str, tuple[str, ...]]
     id: str
     id_prefix: str
-    time: str
+    time: str  # With `dates`, the column of the last date.
     time_factor: float
     status: Status
     arm: str | None
     columns: dict[str, Column]  # By covariate; for the trial also `score`, where that is supplied.
+    unit: str | None = None
+    dates: Dates | None = None
+    censor_at: float | None = None  # The rule `no_outcome`.
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -75,7 +100,17 @@ def _status(source: Document) -> Status:
 
 
 def covariate_of(name: str, given: Document) -> Covariate:
-    return Covariate(name, given["label"], optional_tuple(given["levels"]), given["min"], given["max"])
+    levels, otherwise, fixed = optional_tuple(given["levels"]), given["otherwise"], given["if_missing"]
+    if levels:
+        otherwise = otherwise if otherwise in (None, MISSING) else declared_level(otherwise, levels)
+        fixed = None if fixed is None else declared_level(fixed, levels)
+    return Covariate(
+        name, given["label"], levels, given["min"], given["max"], tuple(given["missing"]), otherwise, fixed
+    )
+
+
+def declared_level(value: str | float, levels: Iterable[str]) -> str | None:
+    return next((level for level in levels if level_key(level) == level_key(value)), None)
 
 
 def source_of(given: Document, side: str, covariates: Mapping[str, Document], score_column: str | None) -> Source:
@@ -86,12 +121,16 @@ def source_of(given: Document, side: str, covariates: Mapping[str, Document], sc
         columns[name] = Column(column["column"], column["factor"], declared["recode"] | column["recode"])
     if score_column:
         columns[SCORE] = Column(score_column)
+    time = given["time"]
     return Source(
         file=relative_path(given.get("file")) or "",
         subjects=relative_path(given["subjects"]),
         where={column: tuple(values) for column, values in sorted(given["where"].items())},
         status=_status(given),
         columns=columns,
+        time=time["end"] if isinstance(time, dict) else time,
+        dates=Dates(time["start"], time["add"]) if isinstance(time, dict) else None,
+        censor_at=(given.get("no_outcome") or {}).get("censor_at"),
         **{key: given[key] for key in FILE_FORM},
-        **{key: given[key] for key in ("id", "id_prefix", "time", "time_factor", "arm")},
+        **{key: given[key] for key in ("id", "id_prefix", "unit", "time_factor", "arm")},
     )

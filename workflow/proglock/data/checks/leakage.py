@@ -27,8 +27,9 @@ def check_leakage(data: Harmonised, record: Record, problems: Problems) -> None:
     for name, cells in data.cells.items():
         if name in (ID, ARM, TIME, EVENT):
             continue
-        if (is_adam or cells.header.isupper()) and (adam.names_arm(cells.header) or adam.after_baseline(cells.header)):
-            what = "the arm" if adam.names_arm(cells.header) else "something that happens after randomization"
+        is_arm = (is_adam or cells.header.isupper()) and adam.names_arm(cells.header)
+        if is_arm or adam.surely_after_baseline(cells.header, is_adam, name in data.levels):
+            what = "the arm" if is_arm else "something that happens after randomization"
             problems.add(cells.place, f"in ADaM, {cells.header} records {what}. {BASELINE_REMEDY}")
             continue
         covariate = _numbers(frame[name])
@@ -37,6 +38,11 @@ def check_leakage(data: Harmonised, record: Record, problems: Problems) -> None:
             if copies(role, covariate[known], other[known]):
                 what = f"the {role.lstrip('.')} column, {data.cells[role].header}"
                 problems.add(cells.place, f"{cells.header} is a copy or recoding of {what}. {BASELINE_REMEDY}")
+        if EVENT in roles and filled_by_outcome(covariate, roles[EVENT]):
+            record.alert(
+                f"{cells.place}: Whether {cells.header} is filled in tells who had an event, so it was probably "
+                f"recorded after randomization. {BASELINE_REMEDY}."
+            )
     for column in files.source.where:
         if ARM in roles and is_adam and adam.after_baseline(column):
             record.warnings.append(
@@ -49,6 +55,11 @@ def _numbers(column: "pd.Series[float]") -> Floats:
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.cat.codes.astype(float).mask(column.isna() | (column == UNDECLARED))
     return np.asarray(column, np.float64)
+
+
+def filled_by_outcome(covariate: Floats, event: Floats) -> bool:
+    known = ~np.isnan(event)
+    return copies(EVENT, np.isnan(covariate[known]).astype(np.float64), event[known])
 
 
 def copies(role: str, covariate: Floats, other: Floats) -> bool:

@@ -1,17 +1,19 @@
 """The trial beside the external data. Outcomes are only ever pooled over the arms."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from proglock.arrays import Floats
 from proglock.data.cohort import Record
-from proglock.data.readers.table import listed
 from proglock.errors import counted
-from proglock.study.columns import EVENT, ID, TIME
+from proglock.study.columns import TIME
 from proglock.study.plan import Plan
 
 # Pounds are 2.2 times kilograms, and weeks 7 times days. A smaller ratio counts only where the values hardly overlap.
 _SURE_RATIO, _RATIO_IF_APART = 5, 1.7
+_HIGH_AGE = 100  # Years, as an upper quartile.
 
 
 def compare(trial: pd.DataFrame, external: pd.DataFrame, plan: Plan, record: Record) -> None:
@@ -35,7 +37,6 @@ def compare(trial: pd.DataFrame, external: pd.DataFrame, plan: Plan, record: Rec
             f"Trial values lie outside the range that the model was trained on: {'; '.join(outside)}. "
             "The score may predict less well for these subjects; the test stays valid."
         )
-    _warn_of_twins(trial, external, plan, record)
 
 
 def unit_warnings(first: pd.DataFrame, name: str, second: pd.DataFrame, other: str, plan: Plan) -> list[str]:
@@ -47,13 +48,29 @@ def unit_warnings(first: pd.DataFrame, name: str, second: pd.DataFrame, other: s
             continue
         ratio = max(ours[1] / theirs[1], theirs[1] / ours[1])
         apart = column != TIME and (ours[0] > theirs[2] or theirs[0] > ours[2])
-        if ratio >= (_RATIO_IF_APART if apart else _SURE_RATIO):
-            what, key = ("Follow-up time", "time_factor") if column == TIME else (column, "factor")
+        if ratio < (_RATIO_IF_APART if apart else _SURE_RATIO):
+            continue
+        what = "Follow-up time" if column == TIME else column
+        start = f"{what} is typically {ours[1]:.4g} in {name} and {theirs[1]:.4g} in {other}"
+        ages = column != TIME and _is_age(plan, column) and max(ours[2], theirs[2]) <= _HIGH_AGE
+        if ratio < _SURE_RATIO and (ages or _equally_spread(ours, theirs, ratio)):
+            warnings.append(f"{start}. The score may predict less well in a population so different.")
+        else:
             warnings.append(
-                f"{what} is typically {ours[1]:.4g} in {name} and {theirs[1]:.4g} in {other}, so the units are "
-                f"probably different. If they are, convert one side with `{key}` in study.yaml."
+                f"{start}, so the units are probably different. If they are, convert one side with "
+                f"`{'unit` or `time_factor' if column == TIME else 'factor'}` in study.yaml."
             )
     return warnings
+
+
+def _is_age(plan: Plan, name: str) -> bool:
+    return re.search(r"(?<![a-z])age", f"{name} {plan.covariates[name].label or ''}".casefold()) is not None
+
+
+def _equally_spread(ours: Floats, theirs: Floats, ratio: float) -> bool:
+    """Another unit would stretch the interquartile range as it does the median."""
+    small, large = sorted((ours, theirs), key=lambda quartiles: quartiles[1])
+    return bool(large[2] - large[0] < ratio**0.4 * (small[2] - small[0]))
 
 
 def _magnitudes(column: "pd.Series[float]") -> Floats | None:
@@ -61,18 +78,3 @@ def _magnitudes(column: "pd.Series[float]") -> Floats | None:
     sizes = np.abs(column.to_numpy(np.float64))
     sizes = sizes[sizes > 1e-100]
     return np.quantile(sizes, [0.25, 0.5, 0.75]) if len(sizes) >= 5 else None
-
-
-def _warn_of_twins(trial: pd.DataFrame, external: pd.DataFrame, plan: Plan, record: Record) -> None:
-    """Subjects who are in both data sets under different identifiers."""
-    columns = [TIME, EVENT, *plan.model.predictors]
-    ours, theirs = (pd.util.hash_pandas_object(frame[columns], index=False) for frame in (trial, external))
-    # Where subjects of one data set often look alike, so will those of two.
-    if max(ours.duplicated().mean(), theirs.duplicated().mean()) > 0.01:
-        return
-    twins = trial[ID][ours.isin(theirs)]
-    if len(twins) >= max(5, 0.1 * min(len(trial), len(external))):
-        record.warnings.append(
-            f"{len(twins):,} trial subjects have the same time, status and predictors as an external subject: "
-            f"{listed(twins.iloc[:5])} and others. If they are the same people, remove them from the external data."
-        )

@@ -30,8 +30,8 @@ class Problems:
         positions = np.flatnonzero(wrong)
         for position in positions[:ROWS_SHOWN]:
             row, subject = int(cells.rows[position]), ids.iloc[position]
-            who = f", subject {plain(subject)}" if isinstance(subject, str) else ""
-            text = f"row {row}{who}: {plain(cells.header)} {describe(cells.text.iloc[position])}"
+            who = [f"row {row}" if row else "", f"subject {plain(subject)}" if isinstance(subject, str) else ""]
+            text = f"{', '.join(filter(None, who))}: {plain(cells.header)} {describe(cells.text.iloc[position])}"
             self.add(cells.place, f"{text}. {remedy}" if remedy and position == positions[0] else text, row)
         if len(rest := positions[ROWS_SHOWN:]):
             values = [value for value in cells.text.iloc[rest[:100_000]].unique() if value]

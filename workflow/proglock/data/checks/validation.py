@@ -13,18 +13,16 @@ from pandera.config import ValidationDepth, config_context
 
 from proglock.assets import SCHEMAS
 from proglock.data.checks.problems import Problems
+from proglock.data.checks.repeats import repeat_remedy
 from proglock.data.harmonising import Harmonised
 from proglock.data.readers.table import listed, plain, quoted
 from proglock.data.status import blank_hint, explain_code
 from proglock.study.columns import ARM, EVENT, ID, SCORE, TIME
+from proglock.study.lacking_rules import strata
 from proglock.study.plan import Plan
 from proglock.study.sources import Source
 
 _Reason = pa.errors.SchemaErrorReason
-
-
-def strata(plan: Plan) -> set[str]:
-    return {*plan.randomization.strata, *(name for analysis in plan.analyses for name in analysis.strata)}
 
 
 @cache
@@ -73,11 +71,11 @@ def _report(failure: pa.errors.SchemaError, data: Harmonised, plan: Plan, proble
     wrong = np.zeros(len(data.frame), bool)
     wrong[failure.failure_cases["index"].to_numpy(np.int64)] = True
     if failure.reason_code == _Reason.SERIES_CONTAINS_DUPLICATES:
-        remedy = "Keep one row. If the file holds several endpoints, add `where: {PARAMCD: ...}`"
-        problems.add_repeats(cells, ids, wrong & ids.notna().to_numpy(), remedy)
+        problems.add_repeats(cells, ids, wrong & ids.notna().to_numpy(), repeat_remedy(data.selection))
     elif failure.reason_code == _Reason.SERIES_CONTAINS_NULLS:
         wrong &= ~data.unreadable.get(name, np.False_)
-        problems.add_cells(cells, ids, wrong, lambda _: "is missing", _need(name, source))
+        lack = f"or {source.dates.start} is missing" if name == TIME and source.dates else "is missing"
+        problems.add_cells(cells, ids, wrong, lambda _: lack, _need(name, source))
     else:
         problems.add_cells(cells, ids, wrong, _objection(name, data, source, plan), _remedy(name, data, source))
 
@@ -87,13 +85,17 @@ def _need(name: str, source: Source) -> str:
         return "Every row needs an identifier. Enter it, or delete a row that is no subject"
     needs = {ARM: "an arm", TIME: "a time", EVENT: "an event status", SCORE: "a score"}
     hint = blank_hint(source.status) if name == EVENT else ""
-    return f"Every subject of the trial needs {needs.get(name, 'a stratum')}. Enter it{hint}"
+    rule = "" if name in (ARM, SCORE) else f", or add the rule `{'no_outcome' if name in needs else 'if_missing'}`"
+    return f"Every subject of the trial needs {needs.get(name, 'a stratum')}. Enter it{rule}{hint}"
 
 
 def _remedy(name: str, data: Harmonised, source: Source) -> str:
     if name == EVENT and source.status.coding == "event":
         return f"For other codes write `event: {{column: {source.status.column}, values: [...], censored: [...]}}`"
-    return "Correct it, or add it to `levels` or `recode`" if name in data.levels and name != ARM else ""
+    if name in (ARM, TIME, EVENT):
+        return ""
+    declare = "add it to `levels` or `recode`, " if name in data.levels else ""
+    return f"Correct it, {declare}or add the rule `missing` or `otherwise`"
 
 
 def _objection(name: str, data: Harmonised, source: Source, plan: Plan) -> Callable[[str], str]:

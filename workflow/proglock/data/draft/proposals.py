@@ -1,20 +1,23 @@
 """What a file's columns probably are, for a first draft of the study file."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from proglock.arrays import Floats
+from proglock.arrays import Flags, Floats
 from proglock.data import adam, values
-from proglock.data.checks.leakage import copies
+from proglock.data.checks.leakage import copies, filled_by_outcome
+from proglock.data.checks.missing import doubtful_marks
 from proglock.data.numbers import Spelling
 from proglock.data.readers.table import Cells, FileTable, header_key
 from proglock.levels import level_text
 from proglock.study.columns import ARM, EVENT, ID, TIME
 
 MAX_LEVELS = 20
+MAX_ENDPOINTS = 20
 _MAX_NUMBER_LEVELS = 5
 # For each role, patterns of simplified names, the surest first.
 _ROLES = {
@@ -25,13 +28,18 @@ _ROLES = {
 }
 _OUTCOME_WORDS = re.compile(
     r"death|dead|died|event|status|cens\w*|relapse\w*|recur\w*|progress\w*|respon\w*|outcome|surviv\w*|follow\w*"
-    r"|os|pfs|dfs|rfs|efs|fu|[a-z]?time|futime"
+    r"|os|pfs|dfs|rfs|efs|ttp|mfs|fu|[a-z]?time|futime"
 )
 _NOT_OUTCOMES = re.compile(r"ecog|perform|smok|meno|marital|prior|baseline|diagnos|since|her2|kras|\b(er|pr|hr)\b")
 _ADMINISTRATIVE = re.compile(
     r"STUDYID|SUBJID|USUBJID|SITEID|SITEGR\d|INVID|DOMAIN|PARAM\w*|PARCAT\d|AVALU|ASEQ|AGEU|AVISITN?|\w+(DT|DTC|DTM|DTF)"
     r"|(ITT|RAND|ENRL|FAS|ANL\d\d)F[LN]"
 )
+_ON_STUDY = re.compile(r"(AE|SAE|TEAE)\w*FL|ADTH\w+")
+_RECODING = "a recoding of the arm, time or event"
+_PAIRED_TIME = re.compile(r"(?:time|days|weeks|months|years)(?:to)?(.+)|(.+?)(?:time|days|weeks|months|years){1,2}")
+_STATUS_PART = re.compile(r"^(?:event|status)(?=.)|(?<=.)(?:event|status|stat|ind|flag|cens|censor|censored|cnsr)$")
+_ENDPOINT_SYNONYMS = dict.fromkeys(("death", "dead", "died", "surv", "survival", "overallsurvival"), "os")
 _SYNONYMS = {"gender": "sex", "ageyears": "age", "ageyrs": "age", "ecogps": "ecog"}
 
 
@@ -49,6 +57,12 @@ def match_key(header: str) -> str:
 @dataclass(frozen=True)
 class ProposedCovariate:
     cells: Cells
+    format_marks_missing: bool = False
+
+    @cached_property
+    def doubtful(self) -> list[str]:
+        """Texts such as NA that may be levels."""
+        return doubtful_marks(self.cells, values.missing(self.cells), self.format_marks_missing)
 
     @cached_property
     def levels(self) -> dict[str, str]:
@@ -88,6 +102,27 @@ def in_order(levels: dict[str, str]) -> list[str]:
     return [levels[key] for key in sorted(levels, key=lambda key: (float(key) if _is_decimal(key) else np.inf, key))]
 
 
+@dataclass(frozen=True)
+class Outcome:
+    """One endpoint of a file: the rows with one value of PARAMCD, or a pair of columns."""
+
+    code: str  # That value, or the pair's common name; empty where the file does not name its endpoint.
+    time: ProposedCovariate | None
+    status: ProposedCovariate | None
+    rows: Flags
+    selector: ProposedCovariate | None = None
+
+    @property
+    def kind(self) -> str:
+        """Equal for two files' names of one endpoint."""
+        return endpoint_kind(self.code or (self.status.cells.header if self.status else ""))
+
+
+def endpoint_kind(name: str) -> str:
+    key = simplified(name)
+    return _ENDPOINT_SYNONYMS.get(key, key)
+
+
 class Side:
     """The external data or the trial: a file, and perhaps a file of subjects."""
 
@@ -100,12 +135,16 @@ class Side:
             keys = [header_key(cells.header) for cells in table.columns]
             self.repeated |= {key for key in keys if keys.count(key) > 1}
             for key, cells in zip(keys, table.columns, strict=True):
-                self.variables.setdefault(key, ProposedCovariate(cells))
+                self.variables.setdefault(key, ProposedCovariate(cells, table.marks_missing))
         self.candidates = {role: self._candidates(patterns) for role, patterns in _ROLES.items()}
         self.roles = {role: found[0] for role, found in self.candidates.items() if len(found) == 1}
+        self.outcomes = self._outcomes()
 
     def get(self, header: str) -> ProposedCovariate | None:
         return self.variables.get(header_key(header))
+
+    def in_main(self, variable: ProposedCovariate | None) -> ProposedCovariate | None:
+        return variable if variable and any(variable.cells is cells for cells in self.main.columns) else None
 
     def _candidates(self, patterns: tuple[str, ...]) -> list[ProposedCovariate]:
         for pattern in patterns:
@@ -113,14 +152,57 @@ class Side:
                 return found
         return []
 
+    def _outcomes(self) -> list[Outcome]:
+        time, status, every = self.roles.get(TIME), self.roles.get(EVENT), np.ones(self.main.row_count, bool)
+        selector = next(filter(None, (self.in_main(self.get(name)) for name in adam.ENDPOINTS)), None)
+        if selector and selector.levels:
+            cells = selector.cells
+            found = [(values.codes(cells, {code: 0}) == 0, code) for code in selector.levels.values()]
+            found.sort(key=lambda pair: int(pair[0].argmax()))
+            return [Outcome(code, time, status, rows, selector) for rows, code in found]
+        pairs = [Outcome(code, ours, theirs, every) for code, ours, theirs in self._pairs()]
+        paired = [variable for pair in pairs for variable in (pair.time, pair.status)]
+        if not pairs or (time and status and not any(v is time or v is status for v in paired)):
+            pairs.insert(0, Outcome(status.cells.header if pairs and status else "", time, status, every))
+        return pairs
+
+    def _pairs(self) -> Iterator[tuple[str, ProposedCovariate, ProposedCovariate]]:
+        """Such as `relapse_time` with `relapse`, and `os_months` with `death`."""
+        variables = [variable for variable in self.variables.values() if self.in_main(variable)]
+        for time in variables:
+            named = _PAIRED_TIME.fullmatch(simplified(time.cells.header))
+            code = named and (named[1] or named[2])
+            if not code or not _OUTCOME_WORDS.fullmatch(code) or time.numbers is None:
+                continue
+            statuses = [
+                status
+                for status in variables
+                if status is not time
+                and endpoint_kind(_STATUS_PART.sub("", simplified(status.cells.header))) == endpoint_kind(code)
+                and len(status.levels) <= _MAX_NUMBER_LEVELS
+            ]
+            if len(statuses) == 1:
+                yield code, time, statuses[0]
+
     def has_role(self, variable: ProposedCovariate) -> bool:
-        return any(variable is other for found in self.candidates.values() for other in found)
+        of_outcomes = (v for outcome in self.outcomes for v in (outcome.time, outcome.status, outcome.selector))
+        return any(variable is other for found in (*self.candidates.values(), of_outcomes) for other in found)
+
+    def once_each(self, rows: Flags) -> Flags:
+        """Each subject's first row among these. A repeated row would make any agreement look beyond chance."""
+        ids, first = self.in_main(self.roles.get(ID)), rows.copy()
+        if ids:
+            first[rows] = ~ids.cells.text[rows].duplicated().to_numpy()
+        return first
 
     def objection(self, variable: ProposedCovariate) -> str | None:
         """Why this column is not proposed as a covariate."""
         header = variable.cells.header
         words = " ".join(re.findall(r"[^\W_]+", header.casefold()))
-        if adam.names_arm(header) or adam.after_baseline(header):
+        is_category = len(variable.levels) <= _MAX_NUMBER_LEVELS
+        if adam.names_arm(header) or adam.surely_after_baseline(header.upper(), self.is_adam, is_category):
+            return "known only after randomization"
+        if _ON_STUDY.fullmatch(header.upper()):
             return "known only after randomization"
         if any(map(_OUTCOME_WORDS.fullmatch, words.split())) and not _NOT_OUTCOMES.search(words):
             return "named like an outcome"
@@ -139,11 +221,23 @@ class Side:
         texts = (header, *variable.levels.values())
         if not all(text.isprintable() and len(text) <= 200 for text in texts):
             return "free text or dates"
-        for role, other in self.roles.items():
-            if role != ID and other.cells.place == variable.cells.place:
-                known = ~np.isnan(variable.coded) & ~np.isnan(other.coded)
-                if copies(role, variable.coded[known], other.coded[known]):
-                    return "a recoding of the arm, time or event"
+        return self._dependence(variable)
+
+    def _dependence(self, variable: ProposedCovariate) -> str | None:
+        arm, ids = self.roles.get(ARM), self.in_main(self.roles.get(ID))
+        if not self.in_main(variable):
+            rows = np.ones(len(variable.coded), bool)
+            return _RECODING if arm and not self.in_main(arm) and _copies(ARM, variable, arm, rows) else None
+        for outcome in self.outcomes[:MAX_ENDPOINTS]:
+            rows = self.once_each(outcome.rows)
+            for role, other in ((ARM, arm), (TIME, outcome.time), (EVENT, outcome.status)):
+                if other and self.in_main(other) and _copies(role, variable, other, rows):
+                    return _RECODING
+            status = self.in_main(outcome.status)
+            if status and filled_by_outcome(variable.coded[rows], status.coded[rows]):
+                return "filled in only with, or only without, an event"
+        if ids and self.outcomes[0].selector and variable.cells.text.groupby(ids.cells.text).nunique().max() > 1:
+            return "different between one subject's rows"
         return None
 
     def counterpart(self, variable: ProposedCovariate) -> ProposedCovariate | None:
@@ -158,3 +252,8 @@ class Side:
             if keys & {match_key(text) for text in (other.cells.header, other.cells.label) if text}
         ]
         return found[0] if len(found) == 1 else None
+
+
+def _copies(role: str, variable: ProposedCovariate, other: ProposedCovariate, rows: Flags) -> bool:
+    known = rows & ~np.isnan(variable.coded) & ~np.isnan(other.coded)
+    return copies(role, variable.coded[known], other.coded[known])

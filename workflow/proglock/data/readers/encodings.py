@@ -46,7 +46,12 @@ class Encoding:
 def _beyond_ascii(cells: Cells) -> str | None:
     if cells.strings is None:
         return None
-    return next(iter(cells.strings[cells.strings.str.contains(r"[^\x00-\x7f]")]), None)
+    counts = cells.strings[cells.strings.str.contains(r"[^\x00-\x7f]")].value_counts()
+    if counts.empty:
+        return None
+    # A text that few rows share may identify a subject, so only its doubtful letters are shown.
+    text = str(counts.index[0])
+    return text if counts.iloc[0] >= 5 else "".join(c for c in text if not c.isascii())
 
 
 def blocks(path: Path) -> Iterator[bytes]:

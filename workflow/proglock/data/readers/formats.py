@@ -1,9 +1,11 @@
 """Choose a file's reader by its first bytes, since names mislead."""
 
+import re
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 
-from proglock.data.readers import grid, limits
+from proglock.data.readers import compressed, grid, limits
 from proglock.data.readers.dataset_json import read_dataset_json
 from proglock.data.readers.delimited import read_delimited
 from proglock.data.readers.table import FileTable, Request
@@ -15,36 +17,48 @@ _SAS7BDAT = bytes(12) + bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011"
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook, or one with a password. Save it as XLSX without a password",
     b"**COMPRESSED**": "a SAS CPORT file, which only SAS reads. Export it with the XPORT engine",
-    b"\x1f\x8b": "compressed, or an R data file. Unpack it, or export it as CSV",
+    b"\x28\xb5\x2f\xfd": "compressed by Zstandard. Unpack it, or save it with gzip",
     b"\x78\x9c": "compressed. Unpack it",
     b"\x78\xda": "compressed. Unpack it",
-    b"$FL2": "an SPSS file. Export it as CSV",
-    b"<stata_dta>": "a Stata file. Export it as CSV",
     b"%PDF": "a PDF document. Export the table as CSV",
     b"<?xml": "XML. Export the table as XLSX or CSV",
     b"version https://git-lfs": "a Git LFS pointer. Fetch the file with `git lfs pull`",
 }
-_BINARY_SUFFIXES = (".xpt", ".sas7bdat", ".parquet", ".xlsx")
+_BINARY_SUFFIXES = (".xpt", ".sas7bdat", ".parquet", ".xlsx", ".rds", ".rda", ".rdata", ".sav", ".zsav", ".dta")
+_R = re.compile(rb"RD[XAB][23]\r?\n[XAB]\r?\n|X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n")
+# Before version 13, Stata began a file with the numbers of its format and its byte order.
+_STATA = re.compile(rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01")
 
 
 def read(path: Path, request: Request) -> FileTable:
     place = request.place
+    method = compressed.compression(_start(path, place))
+    with compressed.unpacked(path, method, place) if method else nullcontext(path) as file:
+        start = _start(file, place)
+        if compressed.compression(start):
+            raise InputError(f"{place} is compressed twice. Unpack it.")
+        name, reader = _format(start, file.suffix.lower(), place)
+        table = _read_as(name, reader, file, request)
+    table.marks_missing = name not in (None, "XLSX")
+    if table.columns and not table.row_count:
+        raise InputError(f"{place} has a header but no rows. Export it again, with its subjects.")
+    return table
+
+
+def _start(path: Path, place: str) -> bytes:
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{place} is not a file. Name one file in study.yaml.")
         limits.check_size(place, path.stat().st_size, limits.MAX_BYTES)
         with path.open("rb") as file:
-            start = file.read(256)
+            start = file.read(512)
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{place} does not exist. Put the file there, or correct its path in study.yaml.") from None
     except OSError as error:
         raise InputError(f"{place} cannot be read: {error.strerror}. Close it in other programs.") from None
     if not start:
         raise grid.no_table(place)
-    table = _read_as(*_format(start, path.suffix.lower(), place), path, request)
-    if table.columns and not table.row_count:
-        raise InputError(f"{place} has a header but no rows. Export it again, with its subjects.")
-    return table
+    return start
 
 
 def _format(start: bytes, suffix: str, place: str) -> tuple[str | None, Reader]:
@@ -61,6 +75,16 @@ def _format(start: bytes, suffix: str, place: str) -> tuple[str | None, Reader]:
         from proglock.data.readers.workbook import read_workbook
 
         return "XLSX", read_workbook
+    if _R.match(start):
+        from proglock.data.readers.r_data import read_r
+
+        return "R data", read_r
+    if start.startswith((b"$FL2", b"$FL3")) or _STATA.match(start):
+        from proglock.data.readers.spss_stata import read_spss, read_stata
+
+        return ("SPSS", read_spss) if start.startswith(b"$") else ("Stata", read_stata)
+    if start[257:262] == b"ustar":
+        raise InputError(f"{place} is an archive of files. Unpack it.")
     for mark, what in _OTHER_FORMATS.items():
         if start.startswith(mark):
             raise InputError(f"{place} is {what}.")

@@ -12,6 +12,8 @@ from proglock.data.readers.table import LARGEST_EXACT_INTEGER, Cells, FileTable,
 from proglock.data.readers.typed_cells import row_numbers
 from proglock.errors import InputError
 
+_DURATION_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+
 
 def read_parquet(path: Path, request: Request) -> FileTable:
     place = request.place
@@ -56,8 +58,8 @@ def _cells(field: pa.Field, column: pa.ChunkedArray, rows: Integers, place: str)
         if all(abs(bound or 0) <= LARGEST_EXACT_INTEGER for bound in pc.min_max(column).as_py().values()):
             column = column.cast(pa.float64())
     elif pa.types.is_duration(kind):
-        # Its count would pass for a number, in a unit that the user never chose.
-        column = pc.binary_join_element_wise(column.cast(pa.int64()).cast(pa.string()), kind.unit, " ")
+        counts = column.cast(pa.int64()).cast(pa.float64(), safe=False).to_numpy()
+        return Cells(place, header, rows, counts, None, label, _DURATION_UNITS[kind.unit])
     if pa.types.is_floating(column.type):
         return Cells(place, header, rows, column.cast(pa.float64()).to_numpy(), None, label)
     return Cells(place, header, rows, None, as_text(column), label)

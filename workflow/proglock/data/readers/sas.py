@@ -22,13 +22,13 @@ Reader = Callable[..., tuple[dict[str, list[Any]], Any]]
 
 
 def read_transport(path: Path, request: Request) -> FileTable:
-    metadata = _call(pyreadstat.read_xport, path, metadataonly=True, encoding=_BYTEWISE)[1]
+    metadata = call(pyreadstat.read_xport, path, metadataonly=True, encoding=_BYTEWISE)[1]
     rows = _whole_rows(path, request.place, sum(metadata.variable_storage_width.values()))
     return _read_bytewise(pyreadstat.read_xport, path, request, metadata.column_names, rows)
 
 
 def read_sas7bdat(path: Path, request: Request) -> FileTable:
-    metadata = _call(pyreadstat.read_sas7bdat, path, metadataonly=True, encoding=_BYTEWISE)[1]
+    metadata = call(pyreadstat.read_sas7bdat, path, metadataonly=True, encoding=_BYTEWISE)[1]
     rows = metadata.number_rows or 0
     widths = list(metadata.variable_storage_width.values())
     size = rows * sum(widths[i] for i in request.positions(list(metadata.variable_storage_width)))
@@ -37,24 +37,24 @@ def read_sas7bdat(path: Path, request: Request) -> FileTable:
     if request.encoding is None:
         # The file states its encoding, but not always truly.
         with contextlib.suppress(UnicodeError, pyreadstat.ReadstatError):
-            names = _call(pyreadstat.read_sas7bdat, path, metadataonly=True)[1].column_names
+            names = call(pyreadstat.read_sas7bdat, path, metadataonly=True)[1].column_names
             columns, labels = _columns(
                 pyreadstat.read_sas7bdat, path, request, dict(zip(names, names, strict=True)), rows
             )
-            table = _table(request.place, names, columns, labels)
+            table = table_of(request.place, names, columns, labels)
     table = table or _read_bytewise(pyreadstat.read_sas7bdat, path, request, metadata.column_names, rows)
     if table.columns and table.row_count != rows:
-        raise _cut_short(request.place, f"it declares {rows:,} rows and holds {table.row_count:,}")
+        raise cut_short(request.place, f"it declares {rows:,} rows and holds {table.row_count:,}")
     return table
 
 
-def _call(reader: Reader, path: Path, **options: Any) -> tuple[dict[str, list[Any]], Any]:
+def call(reader: Reader, path: Path, **options: Any) -> tuple[dict[str, list[Any]], Any]:
     # An open file, because the library cannot open every path with accents on every platform.
     with path.open("rb") as file:
         return reader(file, output_format="dict", **options)
 
 
-def _cut_short(place: str, sign: str) -> InputError:
+def cut_short(place: str, sign: str) -> InputError:
     return InputError(f"{place} is cut short or damaged: {sign}. Copy or export it again.")
 
 
@@ -72,15 +72,15 @@ def _whole_rows(path: Path, place: str, row_length: int) -> int:
             raise InputError(f"{place} holds several data sets. Export each to a transport file of its own.")
         start, card = next(((at, card) for at, card in headers if card.startswith(_HEADER + b"OBS")), (None, b""))
         if start is None or size % _CARD or row_length < 1:
-            raise _cut_short(place, f"it does not end with a whole record of {_CARD} bytes")
+            raise cut_short(place, f"it does not end with a whole record of {_CARD} bytes")
         rows, rest = divmod(size - start - _CARD, row_length)
         file.seek(size - rest)
         if rest >= _CARD or file.read().strip(b" \0"):
-            raise _cut_short(place, f"it ends within row {rows + 1:,}")
+            raise cut_short(place, f"it ends within row {rows + 1:,}")
     # Only version 8 counts its rows.
     declared = card[48:63].strip() if card.startswith(_HEADER + b"OBSV8") else b""
     if declared.isdigit() and int(declared) > rows:
-        raise _cut_short(place, f"it declares {int(declared):,} rows and holds {rows:,}")
+        raise cut_short(place, f"it declares {int(declared):,} rows and holds {rows:,}")
     return rows
 
 
@@ -93,7 +93,7 @@ def _columns(
     limits.check_shape(request.place, rows, len(names), len(used))
     if not used:
         return {}, {}
-    columns, metadata = _call(reader, path, usecols=used, encoding=encoding, row_limit=limits.MAX_ROWS + 1)
+    columns, metadata = call(reader, path, usecols=used, encoding=encoding, row_limit=limits.MAX_ROWS + 1)
     return columns, {name: metadata.column_names_to_labels.get(name) or "" for name in columns}
 
 
@@ -123,15 +123,15 @@ def _read_bytewise(reader: Reader, path: Path, request: Request, names: list[str
         raise undecodable(request, encoding) from None
     columns = {headers[n]: [decoded.get(v, v) for v in cells] if foreign[n] else cells for n, cells in columns.items()}
     labels = {headers[name]: lenient(label, encoding) for name, label in labels.items()}
-    return encoding.record(_table(request.place, list(headers.values()), columns, labels))
+    return encoding.record(table_of(request.place, list(headers.values()), columns, labels))
 
 
-def _table(place: str, headers: list[str], columns: dict[str, list[Any]], labels: dict[str, str]) -> FileTable:
+def table_of(place: str, headers: list[str], columns: dict[str, list[Any]], labels: dict[str, str]) -> FileTable:
     table = FileTable(place, list(map(header_text, headers)), [])
     rows = row_numbers(max(map(len, columns.values()), default=0))
     for name in list(columns):
         if len(columns[name]) != len(rows):
-            raise _cut_short(place, "its columns differ in length")
+            raise cut_short(place, "its columns differ in length")
         builder = ColumnBuilder(place, name, labels[name])
         builder.extend(columns.pop(name))
         table.columns.append(builder.finish(rows))

@@ -51,6 +51,9 @@ class Cells:
     numbers: Floats | None = None  # NaN where the cell is no stored number.
     strings: "pd.Series[str] | None" = None
     label: str = ""
+    unit: str = ""  # Of a column that the file stores as a duration, such as "days".
+    # Where the file labels its values, the cells hold the labels, and these the codes behind them.
+    codes: "Cells | None" = None
 
     @cached_property
     def text(self) -> "pd.Series[str]":
@@ -62,12 +65,25 @@ class Cells:
             return self.strings
         return self.strings.where(self.strings != "", _spell(self.numbers))
 
+    @property
+    def coded(self) -> "Cells":
+        return self.codes or self
+
     def take(self, selected: Flags | Integers) -> Self:
         return replace(
             self,
             rows=self.rows[selected],
             numbers=None if self.numbers is None else self.numbers[selected],
             strings=None if self.strings is None else self.strings.iloc[selected].reset_index(drop=True),
+            codes=self.codes and self.codes.take(selected),
+        )
+
+    def blanked(self, blank: Flags) -> Self:
+        return replace(
+            self,
+            numbers=None if self.numbers is None else np.where(blank, np.nan, self.numbers),
+            strings=None if self.strings is None else self.strings.mask(blank, ""),
+            codes=self.codes and self.codes.blanked(blank),
         )
 
 
@@ -98,6 +114,7 @@ class FileTable:
     warnings: list[str] = field(default_factory=list)
     sheet: str | None = None  # Of a workbook with several.
     semicolons: bool = False  # Such a file may come from a locale that writes 1.234 for 1234.
+    marks_missing: bool = False  # The format has a missing value of its own, so text such as NA need not be one.
 
     @property
     def row_count(self) -> int:

@@ -54,10 +54,7 @@ def _check_archive(archive: zipfile.ZipFile, place: str) -> None:
     others = sum(part.file_size for part in parts if "worksheets/" not in part.filename)
     limits.check_size(place, others, limits.MAX_WORKBOOK_PART_BYTES, "has texts and styles that are")
     for part in parts:
-        if part.file_size > max(16 * BLOCK_BYTES, limits.MAX_COMPRESSION * part.compress_size):
-            raise InputError(
-                f"{place} grows more than {limits.MAX_COMPRESSION}-fold when decompressed, the limit. Save it as CSV."
-            )
+        limits.check_compression(place, part.file_size, part.compress_size)
         with archive.open(part) as content:
             if part.filename.endswith(".xml") and b"<!DOCTYPE" in content.read(_OVERLAP).replace(b"\0", b""):
                 raise InputError(f"{place} declares XML entities, which no spreadsheet writes. Save it again.")

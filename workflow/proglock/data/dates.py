@@ -1,0 +1,155 @@
+"""From cells to dates. What could mean two dates is refused."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from proglock.arrays import Flags, Floats
+from proglock.data import values
+from proglock.data.checks.problems import Problems
+from proglock.data.cohort import Record
+from proglock.data.readers.table import Cells, plain, quoted
+
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_CLOCK = r"(?P<clock>[T :]\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
+_NOTATIONS = tuple(
+    re.compile(pattern + _CLOCK, re.IGNORECASE | re.ASCII)
+    for pattern in (
+        r"(?P<year>\d{4})([-/.])(?P<month>\d\d?)\2(?P<day>\d\d?)",
+        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+        r"(?P<day>\d\d?)[-/. ]{0,2}(?P<name>[a-z]{3,9})[-/., ]{0,2}(?P<year>\d{4})",
+        r"(?P<name>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
+        r"(?P<first>\d\d?)([-/.])(?P<second>\d\d?)\2(?P<year>\d{4})",
+    )
+)
+# Databases write 1900-01-01 or 9999-12-31 where they have no date.
+_YEARS = range(1901, 2200)
+_REMEDY = "Write whole dates as year-month-day, such as 2015-01-28"
+
+
+@dataclass(frozen=True)
+class Written:
+    """A date as its text gives it. With `either_way`, the day and the month may be the other way round."""
+
+    year: int
+    month: int
+    day: int
+    either_way: bool
+    has_clock: bool
+
+    def ordinal(self, day_first: bool) -> float:
+        month, day = (self.day, self.month) if self.either_way and not day_first else (self.month, self.day)
+        try:
+            return datetime.date(self.year, month, day).toordinal() if self.year in _YEARS else np.nan
+        except ValueError:
+            return np.nan
+
+
+def written(text: str) -> Written | None:
+    match = next(filter(None, (notation.fullmatch(text) for notation in _NOTATIONS)), None)
+    if match is None:
+        return None
+    parts = match.groupdict()
+    year, has_clock = int(parts["year"]), bool(re.search("[1-9]", (parts["clock"] or "")[:9]))
+    if "first" in parts:
+        return Written(year, int(parts["second"]), int(parts["first"]), True, has_clock)
+    if "name" not in parts:
+        return Written(year, int(parts["month"]), int(parts["day"]), False, has_clock)
+    months = [number for number, name in enumerate(_MONTHS, 1) if name.startswith(parts["name"].casefold())]
+    return Written(year, months[0], int(parts["day"]), False, has_clock) if months else None
+
+
+def holds_dates(cells: Cells) -> bool:
+    """Whether the first values of a column of text are all dates."""
+    if cells.strings is None:
+        return False
+    texts = [text for text in cells.text.iloc[:200] if not values.is_missing(text)]
+    return bool(texts) and all(not text.isdigit() and written(text) for text in texts)
+
+
+class DateColumn:
+    def __init__(self, cells: Cells) -> None:
+        self.cells = cells
+        self.positions, self.texts = values.distinct(cells)
+        self.dates = list(map(written, self.texts))
+        self.absent = np.array(list(map(values.is_missing, self.texts)), bool)
+        self.open = [
+            (text, date) for text, date in zip(self.texts, self.dates, strict=True) if date and date.either_way
+        ]
+
+    def example(self, day_first: bool) -> str | None:
+        """A cell that can be read in this order only."""
+        return next((t for t, d in self.open if (d.month <= 12 < d.day if day_first else d.day <= 12 < d.month)), None)
+
+    def days(self, day_first: bool) -> Floats:
+        return np.array([date.ordinal(day_first) if date else np.nan for date in self.dates], float)[self.positions]
+
+
+def days_between(
+    start: Cells, end: Cells, ids: "pd.Series[str]", record: Record, problems: Problems
+) -> tuple[Floats, Flags]:
+    """The days from start to end, NaN where a date is missing; and the rows that were refused."""
+    columns = DateColumn(start), DateColumn(end)
+    day_first = _order(columns, record, problems)
+    if day_first is None:
+        return np.full(len(ids), np.nan), np.ones(len(ids), bool)
+    days = [column.days(day_first) for column in columns]
+    refused = np.zeros(len(ids), bool)
+    for column, found in zip(columns, days, strict=True):
+        cells, wrong = column.cells, np.isnan(found) & ~column.absent[column.positions]
+        if wrong.any() and np.isnan(found).all():
+            first = quoted(cells.text[wrong].iloc[0])
+            problems.add(
+                cells.place, f"{plain(cells.header)} holds no whole date; its first value is {first}. {_REMEDY}"
+            )
+        else:
+            problems.add_cells(
+                cells, ids, wrong, lambda text: f"is {quoted(text)}, which is no whole, real date", _REMEDY
+            )
+        if any(date and date.has_clock for date in column.dates):
+            record.readings.append(f"{cells.place}: The times of day in {cells.header} are not used.")
+        refused |= wrong
+    early = days[1] < days[0]
+    problems.add_cells(end, ids, early, lambda text: f"is {plain(text)}, before {plain(start.header)}", "Correct one")
+    return np.where(early, np.nan, days[1] - days[0]), refused | early
+
+
+def _order(columns: Sequence[DateColumn], record: Record, problems: Problems) -> bool | None:
+    """Whether 01/02/2015 has its day first. None, with a problem, where the columns do not show that."""
+    doubtful = [column for column in columns if column.open]
+    if not doubtful:
+        return True
+    place, headers = doubtful[0].cells.place, " and ".join(plain(column.cells.header) for column in doubtful)
+    for column in doubtful:
+        # A spreadsheet in another locale turns the dates that it can read into its own, swapped, and leaves the rest.
+        if other := next((t for t, d in zip(column.texts, column.dates, strict=True) if d and not d.either_way), None):
+            problems.add(
+                column.cells.place,
+                f"{plain(column.cells.header)} mixes dates such as {column.open[0][0]} and {other}, so days and months "
+                f"may have been swapped. {_REMEDY}",
+            )
+            return None
+    day, month = (next(filter(None, (column.example(first) for column in doubtful)), None) for first in (True, False))
+    if day and month:
+        problems.add(place, f"in {headers}, {day} has its day first and {month} its month. {_REMEDY}")
+        return None
+    # One column vouches for the other only if both come from one file, with one separator.
+    alike = len({(column.cells.place, re.sub(r"\d", "", column.open[0][0])[:1]) for column in doubtful}) == 1
+    for column in doubtful:
+        shown = (day or month) if alike else column.example(True) or column.example(False)
+        if not shown and (text := next((t for t, date in column.open if date.day != date.month), None)):
+            problems.add(
+                column.cells.place,
+                f"{plain(column.cells.header)} holds dates such as {text}, whose day and month could be swapped. "
+                f"{_REMEDY}",
+            )
+            return None
+    record.readings.append(f"{place}: The dates in {headers} have their {'month' if month else 'day'} first.")
+    return not month
