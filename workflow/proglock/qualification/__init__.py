@@ -1,0 +1,1 @@
+"""`qualify`: evidence that this installed copy works."""
