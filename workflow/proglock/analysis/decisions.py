@@ -205,7 +205,10 @@ class _Test:
         seen = range(len(verdict.boundaries))
         k = next((k for k in seen if self.z[k] >= verdict.boundaries[k]), seen[-1])
         correlation = self.history.correlation[: k + 1, : k + 1]
-        final = evidence.after_stopping(self.z[k], verdict.boundaries[:k], correlation, self.se[: k + 1], verdict.alpha)
+        earlier, benefit = verdict.boundaries[:k], math.log(self.margin) - _nan(self.looks[k].log_hr)
+        final = evidence.after_stopping(
+            self.z[k], earlier, correlation, self.se[: k + 1], verdict.alpha, estimate=benefit
+        )
         if final is None:
             return row
         hr, low, high = final.hazard_ratios(self.margin)

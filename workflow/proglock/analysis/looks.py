@@ -84,4 +84,4 @@ def _correlation(plan: Plan, hypothesis: Hypothesis, data: AnalysedCuts, *cuts: 
                 horizon=analysis.horizon,
             )
         )
-    return number_or_none(look_correlation(comparisons, identifiers, margin=analysis.margin)[1, 0])
+    return number_or_none(look_correlation(comparisons, identifiers, margin=analysis.margin, ties=analysis.ties)[1, 0])

@@ -112,8 +112,8 @@ def final_table(findings: Findings) -> Table | None:
     header = ("Hypothesis", "Stage-wise p", "Median-unbiased HR (CI)", "Level", "p adjusted for looks\nand hypotheses")
     note = (
         "For each hypothesis that has crossed its boundary or had its last look. The stage-wise p-value, estimate and "
-        "interval allow for its own looks, at the α that it holds, and not for the other hypotheses. They rest on the "
-        "test statistics. The last column is the least overall α that rejects it, to compare with "
+        "interval allow for its own looks, at the α that it holds, and not for the other hypotheses. "
+        "The last column is the least overall α that rejects it, to compare with "
         f"{plain(findings.plan.alpha)}."
     )
     return Table("After stopping", header, rows, "lrrrr", _context(findings), [note, _SOURCE])
