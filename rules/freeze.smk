@@ -29,7 +29,7 @@ if study.training:
         threads: study.cores
         params:
             learner=plan.model.learner,
-            settings=plan.model.settings,
+            settings=lambda wildcards: plan.model.settings,
         run:
             execute(rule, steps.freeze.train_model, input, output, log, params, threads, wildcards)
 
@@ -40,7 +40,8 @@ if study.freezing:
         """Lock the model, the plan and the external data's hash, and keep a copy that no amendment replaces."""
         input:
             **study.model_sources,
-            raw=list(plan.external_files),
+            raw=[] if study.redacted else list(plan.external_files),
+            summaries=study.external_summaries,
             record=study.external(primary.external_record),
         output:
             model=paths.MODEL,

@@ -1,4 +1,20 @@
-if plan.external:
+if study.redacted:
+
+    rule recall_external:
+        """The account of how the external data were read, from what the redaction kept."""
+        input:
+            summaries=study.external_summaries,
+        output:
+            record=layout.external_record,
+            schema=layout.external_schema,
+        log:
+            Layout(layout.endpoint).log("recall_external"),
+        localrule: True
+        run:
+            execute(rule, steps.validate.recall_external, input, output, log, wildcards=wildcards)
+
+
+if plan.external and not study.redacted:
 
     rule validate_external:
         """Read the historical data and check them against the study's schema."""
@@ -20,6 +36,7 @@ rule validate_trial:
     input:
         raw=lambda wildcards: list(study.at(wildcards).trial.files),
         external=study.external(layout.external),
+        summaries=study.external_summaries,
         lock=paths.LOCK,
     output:
         baseline=layout.baseline,
@@ -31,5 +48,6 @@ rule validate_trial:
     localrule: True
     params:
         form=lambda wildcards: study.at(wildcards).trial_file_form,
+        history=lambda wildcards: study.data_history(wildcards),
     run:
         execute(rule, steps.validate.validate_trial, input, output, log, params, wildcards=wildcards)

@@ -6,6 +6,7 @@ import io
 import json
 import math
 import os
+import re
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,9 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 PARTIAL_SUFFIX = ".proglock-partial"
+LARGEST_RECORD = 64 * 2**20  # Bytes of a lock, a manifest or one entry of the trail.
+# What file managers and office programs leave in a folder that somebody has looked at.
+_LITTER = re.compile(r"\.DS_Store|\.directory|(eh)?thumbs\.db|desktop\.ini|~\$.*|\._.*|\.~lock\..*#|\..*\.sw[op]", re.I)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -91,9 +95,24 @@ def file_sha256(path: Path) -> str | None:
 
 
 def files_under(folder: Path, *subfolders: str) -> list[str]:
-    """Sorted paths relative to `folder`, with forward slashes."""
+    """Sorted paths relative to `folder`, with forward slashes. Litter is left out."""
     found = (path for name in subfolders for path in (folder / name).rglob("*") if not path.is_dir())
-    return sorted(path.relative_to(folder).as_posix() for path in found)
+    return sorted(path.relative_to(folder).as_posix() for path in found if not is_litter(path.name))
+
+
+def is_litter(path: str) -> bool:
+    return _LITTER.fullmatch(path.rpartition("/")[2]) is not None
+
+
+def differs_in_line_ends(path: Path, expected_sha256: str | None) -> bool:
+    """Whether a file that lacks the expected hash would have it with other line ends, as after a checkout by Git."""
+    if not path.is_file() or path.stat().st_size > LARGEST_RECORD:
+        return False
+    content = path.read_bytes()
+    plain = content.replace(b"\r\n", b"\n")
+    return any(
+        other != content and sha256(other) == expected_sha256 for other in (plain, plain.replace(b"\n", b"\r\n"))
+    )
 
 
 def _finite(value: Any) -> Any:

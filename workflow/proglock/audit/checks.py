@@ -4,7 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from proglock.files import file_sha256
+from proglock.files import differs_in_line_ends, file_sha256
+
+LINE_ENDS = (
+    "has other line ends than were recorded, as after a checkout by Git on Windows. Put `* -text` in the study's "
+    ".gitattributes, and clone it again"
+)
+
+
+def mismatch(path: Path, expected: str | None) -> str:
+    """Completes a sentence that begins with a file which lacks the expected hash."""
+    return LINE_ENDS if differs_in_line_ends(path, expected) else "has changed" if path.exists() else "is missing"
 
 
 @dataclass(frozen=True)
@@ -53,6 +63,8 @@ class Check:
             found = file_sha256(folder / path)
             if found is None:
                 self.fail(path, f"is missing; {record} lists it")
+            elif found != expected and differs_in_line_ends(folder / path, expected):
+                self.fail(path, LINE_ENDS)
             elif found != expected:
                 self.fail(path, f"has changed: its SHA-256 is not the one in {record}")
 

@@ -7,20 +7,13 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from proglock.audit import guard, history, recovery
+from proglock.audit import found_results, guard, history, recovery
 from proglock.audit.entry import new_entry
+from proglock.audit.failures import failure_text
 from proglock.audit.trail import Trail
 from proglock.errors import ProglockError, RefusalError
 from proglock.study import paths
 from proglock.study.loading import require_study
-
-MESSAGE_LENGTH = 4000
-
-
-def failure_text(error: BaseException) -> str:
-    if isinstance(error, ProglockError):
-        return str(error)[:MESSAGE_LENGTH]
-    return f"{type(error).__name__}: {error}"[:MESSAGE_LENGTH]
 
 
 def system_failure(error: OSError) -> ProglockError:
@@ -46,8 +39,11 @@ def exclusive(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def hold_study(folder: Path, command: str) -> Iterator[Trail]:
-    """Take the study, recover from an interruption, and record the command's start and its end, good or bad."""
+def hold_study(folder: Path, command: str, whole: bool = True) -> Iterator[Trail]:
+    """Take the study, recover from an interruption, and record the command's start and its end, good or bad.
+
+    Without `whole`, files of audit/ may be missing.
+    """
     if not (folder / paths.TRAIL).is_file():
         require_study(folder)
     with exclusive(folder):
@@ -57,13 +53,15 @@ def hold_study(folder: Path, command: str) -> Iterator[Trail]:
             guard.current_lock(folder, trail.entries)  # Start no new trail beside a lock that has lost its own.
         trail.append(new_entry("start", parameters={"command": command}))
         try:
-            guard.require_whole_audit(folder, trail.entries)
+            found_results.record_unknown_results(trail)
+            if whole:
+                guard.require_whole_audit(folder, trail.entries)
             yield trail
         except BaseException as error:
             # If even this cannot be written, the next command finds the start without an end, and recovers.
             with suppress(OSError):
                 recovery.collect_spool(trail)
                 recovery.roll_back(trail)
-                trail.append(new_entry("finish", parameters={"command": command}, failure=failure_text(error)))
+                trail.append(new_entry("finish", parameters={"command": command}, failure=failure_text(error, folder)))
             raise
         trail.append(new_entry("finish", parameters={"command": command}))

@@ -1,6 +1,7 @@
 """Who is running what, and when."""
 
 import getpass
+import os
 import platform
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -48,7 +49,7 @@ def user() -> str:
     try:
         return getpass.getuser()
     except (KeyError, OSError):
-        return "unknown"
+        return f"uid {os.getuid()}" if hasattr(os, "getuid") else "unknown"
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import json
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from jsonschema import Draft202012Validator
@@ -9,6 +10,13 @@ from jsonschema import Draft202012Validator
 from proglock import __version__
 from proglock.assets import json_schema
 from proglock.errors import RefusalError
+from proglock.files import LARGEST_RECORD
+
+
+def record_bytes(path: Path, place: str) -> bytes:
+    if (size := path.stat().st_size) > LARGEST_RECORD:
+        raise RefusalError(f"{place} has {size:,} bytes, far more than proglock writes. Restore it from a backup")
+    return path.read_bytes()
 
 
 def parse_record(content: bytes, schema: str, place: str) -> dict[str, Any]:

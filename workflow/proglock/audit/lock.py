@@ -3,13 +3,15 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from proglock.audit import environment
-from proglock.audit.formats import parse_record
+from proglock.audit.formats import parse_record, record_bytes
 from proglock.errors import RefusalError
 from proglock.files import canonical_json, file_sha256, sha256
+from proglock.formatting import moment
 from proglock.study import paths
 from proglock.study.meaning import Document, complete
 from proglock.study.plan import Plan
@@ -62,9 +64,14 @@ class Freeze:
     after_unblinding: bool
     reason: str | None
     changes: list[Change]
+    # Release 0.1.0 did not record these three.
+    outcomes_seen: bool | None = None
+    trial_files: list[str] | None = None
+    new_model: bool | None = None
 
     def to_document(self) -> Document:
-        return vars(self) | {"changes": [change.to_document() for change in self.changes]}
+        known = {name: value for name, value in vars(self).items() if value is not None or name == "reason"}
+        return known | {"changes": [change.to_document() for change in self.changes]}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,6 +140,8 @@ def new_lock(
     reason: str | None,
     during_run: bool,
     after_unblinding: bool,
+    outcomes_seen: bool = False,
+    trial_files: Iterable[str] = (),
 ) -> Lock:
     files = [ExternalFile(path, external[path]) for path in plan.external_files]
     plan_hash, external_hash = plan_sha256(plan.locked), external_sha256([file.sha256 for file in files])
@@ -148,6 +157,9 @@ def new_lock(
         frozen_by=environment.user(),
         during_run=during_run,
         after_unblinding=after_unblinding,
+        outcomes_seen=outcomes_seen,
+        trial_files=list(trial_files),
+        new_model=previous is None or previous.model_sha256 != model_sha256,
         reason=reason,
         changes=changes(previous, plan, external) if previous else [],
         earlier=previous.history if previous else [],
@@ -159,7 +171,7 @@ def read_lock(folder: Path, path: str = paths.LOCK) -> Lock:
     """The lock, once its hashes are known to agree with each other."""
     if not (folder / path).is_file():
         raise RefusalError(f"{path} is missing")
-    lock = Lock.from_document(parse_record((folder / path).read_bytes(), "lock", path))
+    lock = Lock.from_document(parse_record(record_bytes(folder / path, path), "lock", path))
     computed = {
         "plan_sha256": plan_sha256(lock.plan),
         "external_sha256": external_sha256([file.sha256 for file in lock.external_files]),
@@ -169,6 +181,15 @@ def read_lock(folder: Path, path: str = paths.LOCK) -> Lock:
         if getattr(lock, name) != digest:
             raise RefusalError(f"{path} was edited: its {name} does not match what it covers")
     return lock
+
+
+def misdated(lock: Lock) -> list[str]:
+    return [
+        f"Amendment {later.number - 1} is dated {moment(later.frozen_at)}, which is before the lock that it amends "
+        f"({moment(earlier.frozen_at)}). A clock was wrong, so these dates cannot be relied on."
+        for earlier, later in pairwise(lock.history)
+        if later.frozen_at < earlier.frozen_at
+    ]
 
 
 def locked_plan(lock: Lock) -> Plan:
@@ -191,16 +212,28 @@ def needs_training(lock: Lock, plan: Plan, external: Mapping[str, str | None]) -
     """Whether an amendment touches anything that the model was learned from. If not, the model's bytes are kept."""
 
     def basis(of: Plan) -> object:
-        predictors = [(name, of.covariates[name].levels) for name in of.model.predictors]
+        predictors = [(name, _values_read(of.meaning["covariates"][name])) for name in of.model.predictors]
         columns = [[source.columns[name] for name in of.model.predictors] for source in of.external]
         own = [each.single_document for each in of.trained]
         sources = [[_unlocated(source) for source in (*each["external"], each["validation"] or {})] for each in own]
         scores = [(endpoint.key, endpoint.score) for endpoint in of.endpoints]
         horizons = [each.primary.horizon for each in of.trained]
-        return of.meaning["model"], sources, of.seed, scores, horizons, predictors, columns
+        # Times are converted to the endpoint's unit where a source states its own, or has dates.
+        units = [each["endpoint"]["unit"] for each in own if any(map(_is_converted, each["external"]))]
+        return of.meaning["model"], sources, of.seed, scores, horizons, predictors, columns, units
 
     same_data = [file.sha256 for file in lock.external_files] == [external[p] for p in plan.external_files]
     return not same_data or basis(locked_plan(lock)) != basis(plan)
+
+
+def _values_read(covariate: Document) -> list[object]:
+    """Limits only refuse values, unless `otherwise` says what becomes of those beyond them."""
+    limits = ("min", "max") if covariate.get("otherwise") is not None else ()
+    return [covariate.get(key) for key in ("levels", "missing", "otherwise", "if_missing", *limits)]
+
+
+def _is_converted(source: Document) -> bool:
+    return bool(source.get("unit")) or isinstance(source["time"], dict)
 
 
 def _unlocated(source: Document) -> Document:

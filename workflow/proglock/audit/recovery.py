@@ -5,7 +5,7 @@ import uuid
 from dataclasses import replace
 from pathlib import Path
 
-from proglock.audit import archive, history
+from proglock.audit import archive, history, redaction
 from proglock.audit.entry import Entry, new_entry
 from proglock.audit.trail import Trail
 from proglock.files import PARTIAL_SUFFIX, canonical_json, copy, file_sha256, files_under, read_json, write_bytes
@@ -50,7 +50,7 @@ def recover(trail: Trail) -> Entry | None:
 
 
 def roll_back(trail: Trail) -> None:
-    """A freeze, an archive copy or a signature counts only once the trail has it."""
+    """A freeze, an archive copy or a signature counts only once the trail has it. A recorded redaction is completed."""
     folder, recorded = trail.folder, history.recorded_files(trail.entries)
     for path in files_under(folder, *paths.RECORDED_FOLDERS):
         if path.endswith(PARTIAL_SUFFIX):
@@ -58,6 +58,9 @@ def roll_back(trail: Trail) -> None:
     number, seq = len(history.freezes(trail.entries)), len(trail.entries) + 1
     for unrecorded in (archive.archive_folder(seq), paths.signature_folder(seq)):
         shutil.rmtree(folder / unrecorded, ignore_errors=True)
+    (folder / paths.external_summaries(seq)).unlink(missing_ok=True)
+    if (redacted := history.redaction(trail.entries)) and redacted.seq == len(trail.entries):
+        redaction.carry_out(trail, redacted)
     for path in FROZEN_FILES if _was_freezing(trail.entries) else ():
         (folder / paths.kept_freeze(number + 1, path)).unlink(missing_ok=True)
         kept = folder / paths.kept_freeze(number, path)

@@ -2,14 +2,16 @@
 
 import os
 import threading
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
-from proglock.audit.checks import Problem
+from proglock.audit.checks import LINE_ENDS, Problem
 from proglock.audit.entry import Entry, document_hash
 from proglock.audit.formats import parse_record
-from proglock.errors import InputError, RefusalError
-from proglock.files import canonical_json, write_bytes
+from proglock.errors import PROBLEMS_SHOWN, InputError, RefusalError
+from proglock.files import LARGEST_RECORD, canonical_json, write_bytes
 from proglock.study import paths
 
 ORIGIN = "0" * 64
@@ -33,10 +35,19 @@ class StoredTrail:
 
 def read_trail(folder: Path) -> StoredTrail:
     reading = StoredTrail()
-    *lines, reading.torn = _contents(folder / paths.TRAIL).split(b"\n")
     previous: str | None = ORIGIN
-    for number, line in enumerate(lines, start=1):
+    for number, line in enumerate(_lines(folder / paths.TRAIL), start=1):
         place = f"{paths.TRAIL}, entry {number}"
+        if len(line) > LARGEST_RECORD:
+            reading.problems.append(Problem(paths.TRAIL, f"{place} is far longer than any that proglock writes"))
+        if len(line) > LARGEST_RECORD or len(reading.problems) >= PROBLEMS_SHOWN:
+            break
+        if not line.endswith(b"\n"):
+            reading.torn = line
+            break
+        if line.endswith(b"\r\n") and not any(problem.text.endswith(LINE_ENDS) for problem in reading.problems):
+            reading.problems.append(Problem(paths.TRAIL, f"{paths.TRAIL} {LINE_ENDS}"))
+        line = line[:-1].removesuffix(b"\r")
         try:
             document = parse_record(line, "trail", place)
             edited = line != canonical_json(document) or document["hash"] != document_hash(document)
@@ -55,23 +66,33 @@ def read_trail(folder: Path) -> StoredTrail:
             reading.problems.append(Problem(paths.TRAIL, text))
         previous = entry.hash
         reading.entries.append(entry)
-    head = _contents(folder / paths.TRAIL_HEAD)
+    head = b"".join(islice(_lines(folder / paths.TRAIL_HEAD), 2))
     if not reading.problems and head != head_of(reading.entries):
-        reading.head_lags = not reading.torn and head == head_of(reading.entries[:-1])
+        reading.head_lags = not reading.torn and head == _head_before_last(reading.entries)
         if not reading.head_lags:
             text = (
-                f"{paths.TRAIL} ends at entry {len(lines)}, which is not the one that {paths.TRAIL_HEAD} names: "
-                "the trail was cut off, or one of the two files was changed"
+                f"{paths.TRAIL} ends at entry {len(reading.entries)}, which is not the one that {paths.TRAIL_HEAD} "
+                "names: the trail was cut off, or one of the two files was changed"
             )
             reading.problems.append(Problem(paths.TRAIL_HEAD, text))
     return reading
+
+
+def _head_before_last(entries: list[Entry]) -> bytes:
+    if entries and (replaced := entries[-1].parameters.get("replaced_head")):
+        return canonical_json({"seq": entries[-1].seq - 1, "hash": replaced}) + b"\n"
+    return head_of(entries[:-1])
+
+
+def _remedy(problem: Problem) -> str:
+    return "" if problem.text.endswith(LINE_ENDS) else f" Restore {paths.AUDIT}/ from the latest backup."
 
 
 def whole_trail(folder: Path) -> list[Entry]:
     """The entries, for a reader who must not rely on a broken or empty trail."""
     reading = read_trail(folder)
     if reading.problems:
-        raise RefusalError(f"{reading.problems[0]}.\nRestore {paths.AUDIT}/ from a backup.")
+        raise RefusalError(f"{reading.problems[0]}.{_remedy(reading.problems[0])}")
     if not reading.entries:
         raise InputError(f"{folder / paths.TRAIL} is missing or empty. Name a study in which something has been run.")
     return reading.entries
@@ -84,7 +105,7 @@ class Trail:
         reading = read_trail(folder)
         if reading.problems:
             raise RefusalError(
-                f"{reading.problems[0]}.\nNothing is added to a broken trail. Restore {paths.AUDIT}/ from a backup."
+                f"{reading.problems[0]}.\nNothing is added to a broken trail.{_remedy(reading.problems[0])}"
             )
         self.folder = folder
         self.entries = reading.entries
@@ -114,6 +135,21 @@ class Trail:
             self.entries.append(entry)
             return entry
 
+    def rewrite(self, entries: list[Entry], last: Entry) -> Entry:
+        """For `redact` alone: chain these entries anew, and add one that names the head which they replace."""
+        chain: list[Entry] = []
+        last = replace(last, parameters=last.parameters | {"replaced_head": self.entries[-1].hash})
+        for entry in (*entries, last):
+            chain.append(entry.chained(len(chain) + 1, chain[-1].hash if chain else ORIGIN))
+        with self._appending:
+            write_bytes(self.folder / paths.TRAIL, b"".join(canonical_json(e.to_document()) + b"\n" for e in chain))
+            self.entries[:] = chain
+            write_bytes(self.folder / paths.TRAIL_HEAD, head_of(chain))
+        return chain[-1]
 
-def _contents(path: Path) -> bytes:
-    return path.read_bytes() if path.is_file() else b""
+
+def _lines(path: Path) -> Iterator[bytes]:
+    """With their ends. One that is too long is cut, so that no file can fill the memory."""
+    if path.is_file():
+        with path.open("rb") as file:
+            yield from iter(lambda: file.readline(LARGEST_RECORD + 1), b"")

@@ -1,15 +1,18 @@
 """`verify`: numbered checks of a study against its lock, manifest and trail. Nothing is computed anew or written."""
 
 from collections.abc import Sequence
+from datetime import datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 
-from proglock.audit import history, manifest
+from proglock.audit import guard, history, manifest
 from proglock.audit.checks import Check, Problem
 from proglock.audit.entry import Entry
-from proglock.audit.lock import Lock, changes, external_hashes, read_lock
+from proglock.audit.lock import Lock, changes, misdated, read_lock
 from proglock.audit.trail import StoredTrail, read_trail
 from proglock.errors import ProglockError, RefusalError, counted
 from proglock.files import files_under
+from proglock.formatting import moment, series
 from proglock.study import paths
 from proglock.study.layout import Layout
 from proglock.study.loading import load_plan
@@ -24,6 +27,8 @@ TITLES = (
     "No file was added",
     "Signatures hold",
 )
+# Steps run side by side and on other computers, so their times are not quite in order.
+_CLOCK_SLACK = timedelta(minutes=10)
 
 
 def verify_study(folder: Path, trusted: Sequence[Path] = (), held: bool = False) -> list[Check]:
@@ -75,6 +80,44 @@ def _check_trail(check: Check, reading: StoredTrail, held: bool) -> None:
     if not check.problems:
         ended_badly = f", with {counted(len(failures), 'command')} that failed or were interrupted" if failures else ""
         check.notes.append(f"{counted(len(entries), 'entry', 'entries')}{ended_badly}.")
+        check.notes += [
+            f"Entry {later.seq} is dated {moment(later.time)}, before entry {earlier.seq} ({moment(earlier.time)}): "
+            "a clock was wrong."
+            for earlier, later in pairwise(entries)
+            if _is_well_before(later.time, earlier.time)
+        ]
+        for entry in history.successes(entries, history.FOUND_STEP):
+            check.notes.append(f"Entry {entry.seq}: {entry.message}.")
+        for entry in history.successes(entries, history.REDACT_STEP):
+            check.notes += redaction_notes(entry)
+
+
+def redaction_notes(entry: Entry) -> list[str]:
+    """What a redaction did to the trail, and what it could not."""
+
+    def numbers(key: str) -> str:
+        listed = list(map(str, entry.parameters[key]))
+        return f"{'entry' if len(listed) == 1 else 'entries'} {series(listed)}"
+
+    notes = []
+    if entry.parameters["shortened"]:
+        notes.append(
+            f"Cells of rejected rows were removed from the error messages of {numbers('shortened')}, and the trail was "
+            f"chained anew from there. Its head had been {entry.parameters['replaced_head']}."
+        )
+    if entry.parameters["still_quoting"]:
+        notes.append(
+            f"The trail still quotes cells and identifiers of rejected rows, in {numbers('still_quoting')}. That part "
+            "is signed, so it cannot be changed. A package copies it."
+        )
+    return notes
+
+
+def _is_well_before(time: str, other: str) -> bool:
+    try:
+        return datetime.fromisoformat(other) - datetime.fromisoformat(time) > _CLOCK_SLACK
+    except ValueError:
+        return False
 
 
 def _check_lock(check: Check, folder: Path, entries: list[Entry]) -> Lock | None:
@@ -93,11 +136,12 @@ def _check_lock(check: Check, folder: Path, entries: list[Entry]) -> Lock | None
     else:
         check.fail(paths.LOCK, f"exists, but {paths.TRAIL} records no freeze")
     check.notes.append(f"Freeze hash {lock.freeze_sha256}")
+    check.notes += misdated(lock)
     unblinding = history.unblinding(entries)
     for number, freeze in enumerate(freezes):
         if unblinding and freeze.seq > unblinding.seq:
             what = f"Amendment {number}" if number else "The freeze"
-            check.notes.append(f"{what} came after trial arms and outcomes were first read (entry {unblinding.seq}).")
+            check.notes.append(f"{what} came after trial arms and outcomes had been read (entry {unblinding.seq}).")
     return lock
 
 
@@ -107,15 +151,19 @@ def _check_plan(check: Check, folder: Path, lock: Lock | None, entries: list[Ent
         return
     try:
         plan = load_plan(folder)
-        found = changes(lock, plan, external_hashes(folder, plan))
+        found = changes(lock, plan, guard.external_now(folder, plan, entries))
     except ProglockError as error:
         check.fail_with(paths.STUDY_FILE, error)
         return
     for change in found:
         if change.is_file:
-            check.problems.append(Problem(change.key, str(change)))
+            check.problems.append(Problem(change.key, guard.change_in_words(folder, change)))
         else:
             check.fail(paths.STUDY_FILE, f"differs from the lock in {change}")
+    gone = [path for path in plan.external_files if not (folder / path).exists()]
+    if redaction := history.redaction(entries):
+        check.notes.append(f"Entry {redaction.seq}: {redaction.message}")
+        check.notes += [f"{path} is gone, so it was not checked against its hash in the lock." for path in gone]
     if _reads_another_trial(plan, entries):
         check.fail(paths.STUDY_FILE, "names other trial files, or reads them otherwise, than the results did")
 
@@ -125,7 +173,7 @@ def _reads_another_trial(plan: Plan, entries: list[Entry]) -> bool:
     return any(
         not entry.parameters["form"].items() <= forms.get(entry.parameters.get("wildcards", {}).get("cut"), {}).items()
         for entry in history.current_steps(entries)
-        if entry.step == history.TRIAL_STEP
+        if entry.step == history.TRIAL_STEP and not history.layout_of(entry.parameters).blind
     )
 
 
@@ -134,7 +182,7 @@ def _check_manifest(check: Check, folder: Path, entries: list[Entry]) -> None:
         check.fail(paths.MANIFEST, "is missing: it was deleted, or the last command did not succeed")
         return
     try:
-        hashes = manifest.parse((folder / paths.MANIFEST).read_bytes())
+        hashes = manifest.read(folder)
     except RefusalError as error:
         check.fail_with(paths.MANIFEST, error)
         return
@@ -153,10 +201,13 @@ def _check_records(recorded: Check, added: Check, folder: Path, entries: list[En
         recorded.notes.append(f"The package that was built in {paths.SUBMISSION}/ is no longer there.")
     for path, entry in sorted(makers.items()):
         recorded.compare(folder, {path: entry.outputs[path]}, f"trail entry {entry.seq} ({entry.step})")
-    hashes = history.recorded_files(entries)
+    for entry in history.successes(entries, history.LOSS_STEP):
+        recorded.notes.append(f"Entry {entry.seq}: {entry.message} ({', '.join(sorted(entry.inputs)[:3])})")
+    hashes, redacted = history.recorded_files(entries), history.redacted_files(entries)
     for entry in history.current_steps(entries):
         for path, digest in entry.inputs.items():
-            if history.is_under(path, *paths.RECORDED_FOLDERS) and hashes.get(path) != digest:
+            is_current = hashes.get(path) == digest or (path, digest) in redacted
+            if history.is_under(path, *paths.RECORDED_FOLDERS) and not is_current:
                 recorded.fail(path, f"is not the file that trail entry {entry.seq} ({entry.step}) read")
     for path in files_under(folder, *paths.RECORDED_FOLDERS):
         if path not in makers and path not in (paths.TRAIL, paths.TRAIL_HEAD):

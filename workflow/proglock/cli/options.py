@@ -20,9 +20,12 @@ cores_option = click.option(
 )
 
 
+def printable_line(text: str) -> str:
+    return " ".join("".join(character if character.isprintable() else " " for character in text).split())
+
+
 def one_line(text: str, option: str) -> str:
     """Free text for the record: not empty, and without control characters."""
-    line = " ".join("".join(character if character.isprintable() else " " for character in text).split())
-    if not line:
+    if not (line := printable_line(text)):
         raise click.BadParameter("it must not be empty.", param_hint=option)
     return line

@@ -18,6 +18,7 @@ from rich.text import Text
 from proglock.audit import history
 from proglock.audit.command import hold_study
 from proglock.audit.entry import Entry
+from proglock.cli.options import printable_line
 from proglock.outputs.render.pdf import PANGO_ADVICE, font_warnings
 from proglock.pipeline.session import Listener, Session
 from proglock.study.loading import load_plan
@@ -26,6 +27,7 @@ from proglock.study.plan import Plan
 TITLES = {
     "check_data": "Check the data",
     "validate_external": "Validate the external data",
+    "recall_external": "Recall the external data's summaries",
     "impute_external": "Impute the external data",
     "train_model": "Train the prognostic model",
     "freeze_model": "Freeze model and plan",
@@ -79,6 +81,7 @@ class Progress(Listener):
         self.output = output
         self.titles = TITLES | dict(titles)
         self.status = output.status("Starting", spinner="dots" if output.encoding.startswith("utf") else "line")
+        self.live = Live(self.status, console=output, transient=True, redirect_stdout=False, redirect_stderr=False)
         self._last_line = time.monotonic()
 
     def notice(self, text: str) -> None:
@@ -95,6 +98,15 @@ class Progress(Listener):
         wildcards = entry.parameters.get("wildcards", {})
         which = ", ".join(wildcards[name] for name in ("endpoint", "cut") if name in wildcards)
         self._line(Text.assemble(mark, self._title(entry.step), f": {which}" if which else ""))
+
+    def ask(self, question: str) -> str:
+        if not (sys.stdin and sys.stdin.isatty() and self.output.is_terminal):
+            return ""
+        self.live.stop()
+        self.output.print(question, end="")
+        answer = printable_line(sys.stdin.readline())
+        self.live.start()
+        return answer
 
     def stopping(self) -> None:
         self.output.show_cursor()
@@ -123,6 +135,7 @@ def open_session(
     titles: Mapping[str, str] | None = None,
     progress: type[Progress] = Progress,
     load: Callable[[Path], Plan] = load_plan,
+    check: bool = True,
 ) -> Iterator[Session]:
     """Hold the study, refuse if it differs from its lock, and show progress."""
     # Snakemake's output is sent to a log by file descriptor, so progress needs a descriptor of its own.
@@ -133,11 +146,12 @@ def open_session(
         listener = progress(console(output), titles or {})
         if interruption := history.just_recovered(trail.entries):
             listener.notice(f"{interruption.message}. The trail records that; carrying on.")
+        if (found := trail.entries[-1]).step == history.FOUND_STEP:
+            listener.notice(f"{found.message}. The trail now records that.")
         session = Session(trail, load(trail.folder), reason, listener)
-        session.check_lock()
-        with Live(
-            listener.status, console=listener.output, transient=True, redirect_stdout=False, redirect_stderr=False
-        ):
+        if check:
+            session.check_lock()
+        with listener.live:
             yield session
 
 

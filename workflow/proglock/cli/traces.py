@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from proglock.audit import history
 from proglock.audit.ancestry import Ancestor, ancestry, last_hash
 from proglock.audit.trail import whole_trail
 from proglock.audit.verification import require_verified
@@ -51,7 +52,14 @@ def show_subject(study: Path, subject: str) -> None:
 
     plan = load_plan(study)
     require_verified(study, "traced", held=False)
-    way = follow_subject(plan, study, subject)
+    try:
+        way = follow_subject(plan, study, subject)
+    except InputError as error:
+        if history.redaction(whole_trail(study)):
+            raise InputError(
+                f"Subject {subject} is not in the analysed trial, and the external cohort is redacted."
+            ) from error
+        raise
     click.echo(f"Subject {subject}, in the {'trial' if way.cohort == 'trial' else 'external cohort'}\n")
     print_table(("Variable", "From", "In the file", "Read as", "Imputed"), way.values, text_columns=5)
     if way.score is None:

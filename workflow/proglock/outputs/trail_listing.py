@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from proglock.audit import environment, history
+from proglock.audit import environment, history, looks
 from proglock.audit.entry import Entry
 from proglock.files import write_csv
 from proglock.formatting import moment
@@ -26,15 +26,20 @@ CSV_COLUMNS = (
     "software",
     "previous",
     "hash",
+    "primary",
 )
 # Enough of a file's hash to recognise it on paper; the CSV listing has all of it.
 HASH_DIGITS = 12
 FILES_SHOWN = 12
+_MILESTONES = (
+    *(history.READ_STEP, history.BLIND_STEP, history.FOUND_STEP, history.REASON_STEP, looks.STEP),
+    *(history.LOSS_STEP, history.REDACT_STEP, "sign", "withdraw_signature", "interruption"),
+)
 
 
 def write_listing_csv(path: Path, entries: list[Entry]) -> None:
     def cell(value: object) -> object:
-        return json.dumps(value, sort_keys=True) if isinstance(value, dict) else value
+        return json.dumps(value, sort_keys=True) if isinstance(value, dict | list) else value
 
     write_csv(path, CSV_COLUMNS, ([cell(getattr(entry, name)) for name in CSV_COLUMNS] for entry in entries))
 
@@ -56,12 +61,18 @@ def _milestone_table(entries: list[Entry], context: str) -> Table:
         if entry.seq in freezes:
             number = freezes[entry.seq]
             what = f"Amendment {number}: {entry.parameters['reason']}" if number else "Model and plan frozen"
-        elif entry.step in ("read_trial", "sign", "interruption"):
+        elif entry.step in _MILESTONES:
             what = str(entry.message)
         elif entry.step == "finish" and entry.outcome == "failure":
             what = f"`{entry.parameters['command']}` failed or was refused"
         elif entry.step == "analyse" and entry.outcome == "success":
-            what = "Hazard ratios estimated"
+            layout = history.layout_of(entry.parameters)
+            which = ", ".join(filter(None, (layout.endpoint, layout.cut)))
+            what = ("Dry run with dummy arms" if layout.blind else "Hazard ratios estimated") + f": {which}" * bool(
+                which
+            )
+        elif entry.step == history.MONITOR_STEP:
+            what = "Trial outcomes are seen without arms, to monitor the score"
         else:
             continue
         rows.append(Row((str(entry.seq), moment(entry.time), entry.user, what)))

@@ -15,6 +15,7 @@ from proglock.audit.verification import require_verified
 from proglock.errors import ProglockError, RefusalError
 from proglock.files import file_sha256, files_under
 from proglock.outputs.render.pdf import pango_available, printer_versions
+from proglock.pipeline import staleness
 from proglock.pipeline.adapter.launch import launch
 from proglock.pipeline.session import Session
 from proglock.study import paths
@@ -51,18 +52,25 @@ def reproduce(study: Path, scratch: Path, cores: int, open_session: Open) -> Rep
     require_study(study)
     require_verified(study, "reproduced", held=False)
     plan, entries = load_plan(study), read_trail(study).entries
-    makers = _remakeable(entries)
-    raw = {paths.STUDY_FILE, *plan.external_files, *(p for entry in makers.values() for p in history.raw_inputs(entry))}
+    every, redacted = _remakeable(entries), history.redaction(entries) is not None
+    skipped = _not_repeatable(study, entries, every)
+    makers = {path: entry for path, entry in every.items() if path not in skipped}
+    external = () if redacted else plan.external_files
+    raw = {paths.STUDY_FILE, *external, *(p for entry in makers.values() for p in history.raw_inputs(entry))}
     kept = [path for path in files_under(study, paths.FROZEN, paths.AUDIT) if path not in makers]
     again = _copy(study, scratch / "recomputed", [*raw, *kept])
     with open_session(again) as session:
+        session.replaying = list(makers.values())
         for request in _requests(entries, makers.values()):
             for target in request["targets"]:
                 launch(session, target, cores, request["config"])
     _require_same_settings(makers, history.makers(session.trail.entries))
     files = [_compare(study, again, path, makers[path]) for path in sorted(makers)]
+    files += [Verdict(path, "not compared", why) for path, why in sorted(skipped.items())]
     judged, retraining = list(makers.values()), None
-    if (freezes := history.freezes(entries)) and not plan.model.supplied:
+    if not all((study / path).is_file() for path in plan.external_files):
+        retraining = Verdict(paths.MODEL, "not compared", "the study is redacted, and the external files are gone")
+    elif (freezes := history.freezes(entries)) and not plan.model.supplied:
         # An amendment may keep the model that earlier software trained.
         judged.append(next(f for f in freezes if f.outputs[paths.MODEL] == freezes[-1].outputs[paths.MODEL]))
         fresh = _copy(study, scratch / "retrained", [paths.STUDY_FILE, *plan.external_files])
@@ -71,13 +79,24 @@ def reproduce(study: Path, scratch: Path, cores: int, open_session: Open) -> Rep
 
 
 def _remakeable(entries: list[Entry]) -> dict[str, Entry]:
-    """The manifest only lists the others' hashes, and a package has a rerun of its own."""
+    """The manifest only lists the others' hashes, a package has a rerun of its own, and a dry run is no result."""
     current = {entry.seq for entry in history.current_steps(entries)}
     return {
         path: entry
         for path, entry in history.makers(entries).items()
-        if entry.seq in current and path != paths.MANIFEST and not history.is_under(path, paths.SUBMISSION)
+        if entry.seq in current and path != paths.MANIFEST and not history.is_under(path, paths.SUBMISSION, paths.BLIND)
     }
+
+
+def _not_repeatable(study: Path, entries: list[Entry], makers: dict[str, Entry]) -> dict[str, str]:
+    """The files whose data are rightly no longer here, each with the reason."""
+    found = dict.fromkeys(staleness.made_from_redacted(entries), "it needs external records, which were redacted")
+    for entry in history.current_steps(entries):
+        read = history.raw_inputs(entry) if entry.step == history.MONITOR_STEP else {}
+        if any(file_sha256(study / path) != digest for path, digest in read.items()):
+            monitored = (path for path in makers if history.is_under(path, paths.MONITOR))
+            found |= dict.fromkeys(monitored, "the blinded data that it was made from have been replaced")
+    return {path: why for path, why in found.items() if path in makers}
 
 
 def _requests(entries: list[Entry], makers: Iterable[Entry]) -> Iterator[dict[str, Any]]:

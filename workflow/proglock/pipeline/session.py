@@ -2,7 +2,7 @@
 
 import shutil
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,17 +10,17 @@ from pathlib import Path
 
 from proglock.audit import archive, environment, guard, history, looks, manifest, recovery
 from proglock.audit.entry import Entry, new_entry
-from proglock.audit.lock import changes, external_hashes, plan_sha256
+from proglock.audit.failures import RejectedData
+from proglock.audit.lock import changes, needs_training, plan_sha256
 from proglock.audit.trail import Trail
 from proglock.audit.verification import require_verified
 from proglock.errors import InputError, ProglockError, RefusalError, counted
-from proglock.files import file_sha256, sha256, write_bytes
-from proglock.pipeline import staleness, steps
-from proglock.pipeline.cohorts import ValidatedCohorts
+from proglock.files import sha256, write_bytes
+from proglock.pipeline import readings, staleness, steps
+from proglock.pipeline.cohorts import ValidatedCohorts, require_separate_files
 from proglock.pipeline.staleness import Recipe, State
 from proglock.study import deliveries, paths
-from proglock.study.endpoints import Cut
-from proglock.study.layout import LATEST
+from proglock.study.layout import LATEST, Layout
 from proglock.study.plan import Plan
 
 SPOOL_SECONDS = 0.5
@@ -38,6 +38,10 @@ class Listener:
     def finished(self, entry: Entry) -> None:
         """A step's entry joined the trail."""
 
+    def ask(self, question: str) -> str:
+        """The user's answer, if somebody is there to give one."""
+        return ""
+
     def stopping(self) -> None:
         """A signal is about to end the process."""
 
@@ -48,6 +52,8 @@ class Session:
     plan: Plan
     reason: str | None = None  # Of an amendment.
     listener: Listener = field(default_factory=Listener)
+    data_reason: str | None = None  # Why trial data were replaced.
+    replaying: list[Entry] | None = None  # For `reproduce`: the steps of the study that is computed again.
     failure: BaseException | None = None  # The first; Snakemake reports only that some job failed.
     _collecting: threading.Lock = field(default_factory=threading.Lock)
 
@@ -57,7 +63,18 @@ class Session:
 
     @cached_property
     def cohorts(self) -> ValidatedCohorts:
-        return ValidatedCohorts(self.folder)
+        return ValidatedCohorts(self.folder, self.redaction is not None)
+
+    @property
+    def external(self) -> dict[str, str | None]:
+        return guard.external_now(self.folder, self.plan, self.trail.entries)
+
+    @cached_property
+    def redaction(self) -> Entry | None:
+        """The redaction in force. An amendment that trains again reads the external files, and so ends it."""
+        redaction = history.redaction(self.trail.entries)
+        lock = guard.current_lock(self.folder, self.trail.entries) if redaction and self.reason is not None else None
+        return None if lock and needs_training(lock, self.plan, self.external) else redaction
 
     def check_lock(self) -> None:
         if self.reason is None:
@@ -66,10 +83,16 @@ class Session:
         lock = guard.current_lock(self.folder, self.trail.entries)
         if lock is None:
             raise InputError("This study is not frozen, so there is nothing to amend. Run `proglock freeze STUDY`.")
-        if not changes(lock, self.plan, external_hashes(self.folder, self.plan)):
+        if not changes(lock, self.plan, self.external):
             guard.require_unchanged(self.folder, self.plan, self.trail.entries)
             raise InputError("The plan and the external data are as they were frozen, so there is nothing to amend.")
         looks.require_looks_kept(self.trail.entries, self.plan)
+        gone = [path for path in self.plan.external_files if not (self.folder / path).is_file()]
+        if gone and history.redaction(self.trail.entries) and not self.redaction:
+            raise RefusalError(
+                f"This amendment needs a new model, but the study is redacted and {gone[0]} is gone. Undo the change "
+                "to the model or its data. Or put the external files back, amend, and redact again."
+            )
 
     def require_finished(self, recipes: Sequence[Recipe]) -> None:
         """Before packaging: what these jobs read exists and verifies, and the installed code is what made it."""
@@ -87,8 +110,8 @@ class Session:
             )
 
     @contextmanager
-    def running(self, recipes: Sequence[Recipe]) -> Iterator[None]:
-        """Around Snakemake's execution of these rules."""
+    def running(self, recipes: Callable[[], Sequence[Recipe]]) -> Iterator[None]:
+        """Around Snakemake's execution of these jobs, whose parameters depend on the trail."""
         self._prepare(recipes)
         stop = threading.Event()
         collector = threading.Thread(target=self._collect_until, args=(stop,), daemon=True)
@@ -118,48 +141,66 @@ class Session:
             with suppress(OSError):  # The last collection, in the main thread, reports what still fails.
                 self.collect()
 
-    def _prepare(self, recipes: Sequence[Recipe]) -> None:
+    def _prepare(self, current_recipes: Callable[[], Sequence[Recipe]]) -> None:
         # Bad input must leave earlier results whole, so it is looked for before any of them is moved.
-        entries, steps = self.trail.entries, {recipe.step for recipe in recipes}
+        entries, recipes = self.trail.entries, current_recipes()
+        steps = {recipe.step for recipe in recipes}
+        blind = any(recipe.layout.blind for recipe in recipes)
         due = {recipe.step for recipe in staleness.due_recipes(self.folder, entries, recipes)}
-        if due & {"validate_external", history.TRIAL_STEP, history.FREEZE_STEP, "check_consistency"}:
-            self._check_data(with_trial=history.TRIAL_STEP in steps, for_training="train_model" in steps)
+        if self.data_reason or due & {
+            history.EXTERNAL_STEP,
+            history.TRIAL_STEP,
+            history.FREEZE_STEP,
+            "check_consistency",
+        }:
+            self._check_data(history.TRIAL_STEP in steps, blind, for_training="train_model" in steps)
+            recipes = current_recipes()
         self._set_aside(staleness.unrecorded_changes(self.folder, entries))
         stale = staleness.stale_files(self.folder, entries, recipes, lost=())
         self._supersede(stale, "Their inputs, plan or software changed")
         if history.TRIAL_STEP in steps:
             self._supersede(staleness.abandoned_files(entries, recipes), "Their cut or endpoint is no longer analysed")
         if history.FREEZE_STEP in steps:
-            during_run = history.TRIAL_STEP in steps
+            during_run = history.TRIAL_STEP in steps and not blind
             self.trail.append(new_entry("begin_freeze", parameters={"during_run": during_run}, message=self.reason))
         # Holding the study proves that whatever left these behind is dead.
         for leftover in (paths.WORK, ".snakemake/locks", ".snakemake/incomplete"):
             shutil.rmtree(self.folder / leftover, ignore_errors=True)
 
-    def _check_data(self, with_trial: bool, for_training: bool) -> None:
+    def _check_data(self, with_trial: bool, blind: bool, for_training: bool) -> None:
         self.listener.working("check_data")
+        require_separate_files(self.folder, self.plan)
         if with_trial:
             deliveries.require_planned(self.plan, self.folder, looks.cuts_looked_at(self.trail.entries))
-            for cut in deliveries.arrived(self.plan, self.folder):
-                self._record_reading(cut)
-        self.cohorts.check_all(self.plan, with_trial)
+        since, checked = len(self.trail.entries), {}
+        try:
+            checked = self.cohorts.check_all(self.plan, with_trial, blind)
+        except InputError as error:
+            raise RejectedData(str(error)) from None
+        finally:
+            # Nothing that was read has been shown yet, not even in an error.
+            for cut in deliveries.arrived(self.plan, self.folder) if with_trial else ():
+                frames = [trial.frame for at, (_, trial) in checked.items() if trial and at.cut == cut.name]
+                layouts = self.plan.endpoint_layouts(Layout(cut=cut.name))
+                with_arms = not blind and not self.cohorts.without_arms.issuperset(layouts)
+                readings.record_reading(self.trail, self.plan.at(layouts[0]), frames, with_arms)
+        if with_trial and not blind:
+            self._explain_replaced_data(since)
         for plan in self.plan.trained if for_training else ():
             steps.freeze.require_trainable(plan, self.cohorts.external(plan).frame)
             if plan.validation:
                 self.cohorts.validation(plan)
 
-    def _record_reading(self, cut: Cut) -> None:
-        files = {path: file_sha256(self.folder / path) for path in cut.files}
-        every = history.successes(self.trail.entries, "read_trial")
-        read = [entry for entry in every if entry.parameters.get("cut") == cut.name]
-        if not all(files.values()) or (read and read[-1].inputs == files):
-            return
-        what = "A new version of the trial data is read" if read else "Trial arms and outcomes are first read together"
-        parameters = {"cut": cut.name} if cut.name else {}
-        message = f"{what}, at the cut {cut.name}" if cut.name else what
-        self.trail.append(new_entry("read_trial", parameters=parameters, inputs=files, message=message))
-        if read:
+    def _explain_replaced_data(self, since: int) -> None:
+        unexplained = readings.unexplained(self.trail.entries, self.plan)
+        reason = self.data_reason
+        if new := [seq for seq in unexplained if seq > since]:
             self.listener.notice("The trial data differ from those read before. The trail records the new version.")
+            reason = reason or self.listener.ask("Why were they replaced? The report prints your answer: ")
+        if reason and unexplained:
+            readings.record_reason(self.trail, new or unexplained, reason)
+        elif reason:
+            self.listener.notice("No replacement of the trial data lacks a reason, so --reason was not recorded.")
 
     def _set_aside(self, changed: dict[str, State]) -> None:
         if self.reason is not None:
@@ -181,7 +222,7 @@ class Session:
         digest = plan_sha256(self.plan.locked)
         reason = "This command replaced what they were made from"
         self._supersede(staleness.outdated_files(self.trail.entries, digest), reason)
-        write_manifest(self.trail, external_hashes(self.folder, self.plan), self.listener)
+        write_manifest(self.trail, self.external, self.listener)
         self._supersede(staleness.outdated_files(self.trail.entries, digest), reason)  # A package holds the manifest.
 
 

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from proglock.audit import environment, history
 from proglock.audit.entry import Entry
+from proglock.audit.history import layout_of as layout_of
 from proglock.files import file_sha256, files_under
 from proglock.study import paths
 from proglock.study.layout import Layout
@@ -29,12 +30,6 @@ class Recipe:
     @property
     def layout(self) -> Layout:
         return layout_of(self.parameters)
-
-
-def layout_of(parameters: Mapping[str, Any]) -> Layout:
-    """The endpoint and the cut of a job, or of the entry that records it."""
-    wildcards = parameters.get("wildcards", {})
-    return Layout(wildcards.get("endpoint"), wildcards.get("cut"))
 
 
 def unrecorded_changes(folder: Path, entries: list[Entry]) -> dict[str, State]:
@@ -96,10 +91,10 @@ def due_recipes(folder: Path, entries: list[Entry], recipes: Sequence[Recipe]) -
 
 def outdated_files(entries: list[Entry], plan_sha256: str) -> set[str]:
     """Outputs of other commands whose plan or inputs this command replaced."""
-    recorded = history.recorded_files(entries)
+    recorded, redacted = history.recorded_files(entries), history.redacted_files(entries)
 
     def is_outdated(entry: Entry) -> bool:
-        made = {p: h for p, h in entry.inputs.items() if history.is_under(p, *REBUILT_FOLDERS)}
+        made = {p: h for p, h in entry.inputs.items() - redacted if history.is_under(p, *REBUILT_FOLDERS)}
         if any(recorded.get(path) != digest for path, digest in made.items()):
             return True
         certificate = any(history.is_under(path, paths.FROZEN) for path in entry.outputs)
@@ -107,6 +102,13 @@ def outdated_files(entries: list[Entry], plan_sha256: str) -> set[str]:
 
     steps = [entry for entry in history.current_steps(entries) if entry.step != "manifest"]
     return _with_descendants(steps, is_outdated, set()) & recorded.keys()
+
+
+def made_from_redacted(entries: list[Entry]) -> set[str]:
+    """The current files that cannot be made again as they are, because what they came from was redacted."""
+    removed = history.redacted_files(entries) - history.recorded_files(entries).items()
+    steps = [entry for entry in history.current_steps(entries) if entry.step != "manifest"]
+    return _with_descendants(steps, lambda entry: not removed.isdisjoint(entry.inputs.items()), set())
 
 
 def _with_descendants(steps: list[Entry], is_root: Callable[[Entry], bool], changing: set[str]) -> set[str]:

@@ -13,6 +13,9 @@ RESULTS = "results"
 BETWEEN_STEPS = "results/data"
 DESIGN = "results/design"
 SIMULATION = "results/simulation"
+BLIND = "results/blind"
+MONITOR = "results/monitor"
+WITHOUT_ARMS = (DESIGN, SIMULATION, BLIND, MONITOR)
 MANIFEST = "results/SHA256SUMS"
 
 AUDIT = "audit"
@@ -21,6 +24,7 @@ TRAIL_HEAD = "audit/head.json"
 FREEZES = "audit/freezes"
 SUPERSEDED = "audit/superseded"
 SIGNATURES = "audit/signatures"
+REDACTIONS = "audit/redactions"
 
 SUBMISSION = "submission"
 LOGS = "logs"
@@ -51,3 +55,13 @@ def kept_freeze(number: int, path: str) -> str:
 def signature_folder(seq: int) -> str:
     """The folder of the signature that the trail's entry `seq` records."""
     return f"{SIGNATURES}/{seq:06d}"
+
+
+def external_summaries(seq: int) -> str:
+    """What the trail's entry `seq`, a redaction, kept of the external cohort."""
+    return f"{REDACTIONS}/{seq:06d}.json"
+
+
+def before_archiving(path: str) -> str:
+    """Where a superseded file lay. Any other path stays as it is."""
+    return path.split("/", 3)[-1] if path.startswith(f"{SUPERSEDED}/") else path

@@ -8,13 +8,14 @@ from proglock.cli.options import study_argument
 
 _READ_BEFORE_FREEZE = (
     "This check read the trial's arms and outcomes before any freeze, and the trail does not record that. "
-    "If the trial is unblinded, run `proglock freeze` before you work with its data."
+    "If the trial is unblinded, run `proglock freeze` before you work with its data; if not, use --blind."
 )
 
 
 @click.command()
 @study_argument
-def check(study: Path) -> None:
+@click.option("--blind", is_flag=True, help="Do not read the arm column, which may be absent.")
+def check(study: Path, blind: bool) -> None:
     """Validate the study file and the data; change nothing."""
     from proglock.study.loading import load_plan
 
@@ -22,19 +23,20 @@ def check(study: Path) -> None:
 
     from proglock.analysis.cautions import plan_cautions
     from proglock.analysis.testing_cautions import testing_cautions
-    from proglock.audit import guard
+    from proglock.audit import guard, history
     from proglock.audit.trail import read_trail
     from proglock.cli.terminal import warn
-    from proglock.pipeline.cohorts import ValidatedCohorts
+    from proglock.pipeline.cohorts import ValidatedCohorts, require_separate_files
     from proglock.study.columns import ARM
     from proglock.study.design_section import design_of, design_problems
     from proglock.study.layout import Layout
 
     with_trial = any((study / path).exists() for cut in plan.cuts for path in cut.files)
-    cohorts = ValidatedCohorts(study)
-    checked = cohorts.check_all(plan, with_trial)
-    external, trial = checked[plan.at(Layout(cut=list(checked)[-1].cut)).layout]
     entries = read_trail(study).entries
+    cohorts = ValidatedCohorts(study, redacted=history.redaction(entries) is not None)
+    require_separate_files(study, plan)
+    checked = cohorts.check_all(plan, with_trial, blind)
+    external, trial = checked[plan.at(Layout(cut=list(checked)[-1].cut)).layout]
     frozen = guard.current_lock(study, entries) is not None
     if external and not frozen:
         from proglock.pipeline.steps.freeze import require_trainable
@@ -61,10 +63,16 @@ def check(study: Path) -> None:
     warn([*cohorts.alerts, *testing_cautions(plan)])
     if not with_trial:
         warn([f"{plan.trial.file} does not exist, so no trial data were checked. `freeze` needs none; `run` does."])
+    elif blind:
+        click.echo("The arms were not read, so their column and its codes were not checked.")
     elif not frozen:
         warn([_READ_BEFORE_FREEZE])
     if design := design_of(plan):
         warn(design_problems(design))
-    warn(plan_cautions(plan, {str(arm): n for arm, n in trial.frame[ARM].value_counts().items()} if trial else None))
+    sizes = {str(arm): n for arm, n in trial.frame[ARM].value_counts().items()} if trial and not blind else None
+    warn(plan_cautions(plan, sizes))
+    if cohorts.redacted:
+        warn(["The study is redacted, so the external data were not read, and the trial was not compared with them."])
     if lock := guard.require_unchanged(study, plan, entries):
-        click.echo(f"The plan, the model and the external data are as frozen: {lock.freeze_sha256}")
+        what = "The plan and the model" if cohorts.redacted else "The plan, the model and the external data"
+        click.echo(f"{what} are as frozen: {lock.freeze_sha256}")

@@ -11,7 +11,7 @@ from proglock.cli.options import cores_option, study_argument
 @study_argument
 @cores_option
 def freeze(study: Path, cores: int) -> None:
-    """Train the score and lock it with the plan; opens no trial data."""
+    """Train the score and lock it with the plan; reads no trial data."""
     from proglock.cli import summaries
     from proglock.cli.terminal import open_session
     from proglock.pipeline.adapter.launch import launch

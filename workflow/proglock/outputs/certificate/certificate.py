@@ -22,6 +22,7 @@ def certificate_html(lock: Lock, model: Mapping[str, Any]) -> str:
         plan=plan,
         lock=lock,
         notices=freeze_tables.timing_notices(lock),
+        at_hand=freeze_tables.what_was_at_hand(lock),
         plan_in_words=whole_plan_in_words(plan),
         testing=testing_table(plan),
         graph=testing_graph(plan) if len(plan.hypotheses) > 1 else None,

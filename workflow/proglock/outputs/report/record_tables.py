@@ -1,28 +1,68 @@
-"""Tables of the hashes, files and software behind a report."""
+"""Tables of the hashes, files and software behind a report, and of the results that it replaces."""
 
 from dataclasses import replace
 
 from proglock.audit import environment
+from proglock.audit.data_history import DataHistory, EarlierResult
+from proglock.formatting import fixed, moment, p_value
 from proglock.outputs.certificate import freeze_tables
 from proglock.outputs.findings import Findings
-from proglock.outputs.table import Table
+from proglock.outputs.table import Row, Table
+
+_REDACTED = (
+    "The external subjects' records have been removed from this study. This report's figures on the external cohort "
+    "come from summaries that were stored then."
+)
 
 
 def record_tables(findings: Findings) -> list[Table]:
     lock = findings.lock
     inputs = lock.external_hashes | findings.records["trial"].files
     notes = [
-        f"Another version of the trial data was used before, with SHA-256 {' and '.join(hashes)}."
-        for hashes in other_versions(findings)
+        f"Version {other['version']} of the data, used before, had SHA-256 {' and '.join(other['files'].values())}"
+        f"{''.join(f', {key} {value}' for key, value in other['form'].items())}."
+        for other in past_of(findings).get("other_versions", ())
     ]
+    notes += [_REDACTED] if findings.read(findings.layout.trial_record).get("redacted") else []
     files = replace(freeze_tables.file_table("Input files", inputs), notes=notes)
-    return [freeze_tables.hash_table(lock), freeze_tables.amendment_table(lock), files]
+    return [freeze_tables.hash_table(lock), freeze_tables.amendment_table(lock), files, *_past_tables(findings)]
 
 
-def other_versions(findings: Findings) -> list[list[str]]:
-    versions: list[list[str]] = findings.read(findings.layout.trial_record)["other_versions"]
-    return versions
+def past_of(findings: Findings) -> DataHistory:
+    past: DataHistory = findings.read(findings.layout.trial_record).get("history", {})
+    return past
+
+
+def result_in_words(result: EarlierResult) -> str:
+    rows = result["primary"]
+    if not rows:
+        return "no longer known, as its table is gone"
+    return "; ".join(
+        f"{row['treatment']}, adjusted HR {fixed(row['hr'])} ({fixed(row['ci_low'])}, {fixed(row['ci_high'])}), "
+        f"one-sided p {p_value(row['p_one_sided'])}, {fixed(row['n'], 0)} subjects, {fixed(row['events'], 0)} events"
+        for row in rows
+    )
 
 
 def software_table(findings: Findings) -> Table:
     return freeze_tables.software_table(findings.lock, environment.software())
+
+
+def _past_tables(findings: Findings) -> list[Table]:
+    past, events = past_of(findings), []
+    for each in past.get("replaced", ()):
+        reason = (
+            f"Reason given{' afterwards' * each['late']}: {each['reason']}"
+            if each["reason"]
+            else "No reason was given."
+        )
+        events.append((each["time"], "Data replaced", reason))
+    for result in past.get("earlier_results", ()):
+        freeze = result["freeze"]
+        plan = f"amendment {freeze - 1}" if freeze and freeze > 1 else "the first freeze"
+        what = f"Version {result['version']} analysed under {plan}" if freeze else "Found, without a record"
+        events.append((result["time"], what, result_in_words(result)))
+    rows = [Row((moment(time), *cells)) for time, *cells in sorted(events, key=lambda event: event[0])]
+    note = f"This report is of version {past.get('version', 1)} of the data. Results are those of the primary analysis."
+    title, header = "Earlier data and results", ("Time", "What happened", "Reason or result")
+    return [Table(title, header, rows, "lll", notes=[note], widths=(26, 26, 48))] if rows else []

@@ -1,11 +1,13 @@
 """From Snakemake's rules and jobs to plain data."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from proglock.audit import history
 from proglock.pipeline.job import Files
 from proglock.pipeline.staleness import Recipe
+from proglock.study import paths
 
 
 def named_files(files: Any) -> Files:
@@ -19,9 +21,10 @@ def plain(values: Any) -> dict[str, Any]:
     return copied
 
 
-def parameters(params: Any, wildcards: Any, plan_sha256: str) -> dict[str, Any]:
+def parameters(params: Any, wildcards: Any, outputs: Iterable[Any], plan_sha256: str) -> dict[str, Any]:
     """What the trail records of a job, beside its files."""
-    return plain(params) | {"plan_sha256": plan_sha256} | ({"wildcards": plain(wildcards)} if wildcards else {})
+    where = {"wildcards": plain(wildcards), "blind": any(history.is_under(str(path), paths.BLIND) for path in outputs)}
+    return plain(params) | {"plan_sha256": plan_sha256} | {key: value for key, value in where.items() if value}
 
 
 def needed_recipes(workflow: Any, targets: list[str], plan_sha256: str) -> list[Recipe]:
@@ -56,15 +59,25 @@ def force(dag: Any, files: set[str]) -> None:
     dag.update_needrun = with_forced_jobs
 
 
+def ignore_future_dates(dag: Any) -> None:
+    """Snakemake fails a job whose input is dated after its output, as a file from another time zone may be."""
+
+    async def accept(*_: Any, **__: Any) -> None:
+        pass
+
+    dag.check_output_mtime = accept
+
+
 def _recipe(rule: Any, wildcards: Mapping[str, str], plan_sha256: str) -> Recipe:
     from snakemake.iocontainers import Wildcards
 
     given = Wildcards(fromdict=dict(wildcards))
     params = {name: value(given) if callable(value) else value for name, value in rule.params.items()}
+    outputs = frozenset(map(str, rule.expand_output(wildcards)[0]))
     return Recipe(
         rule.name,
-        parameters(params, wildcards, plan_sha256),
+        parameters(params, wildcards, outputs, plan_sha256),
         frozenset(map(str, rule.expand_input(wildcards)[0])),
-        frozenset(map(str, rule.expand_output(wildcards)[0])),
+        outputs,
         packaging=str(rule.snakefile).endswith("package.smk"),
     )

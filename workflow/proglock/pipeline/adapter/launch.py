@@ -12,6 +12,7 @@ from pathlib import Path
 import yaml
 
 from proglock import assets
+from proglock.audit import environment
 from proglock.audit.command import system_failure
 from proglock.errors import InputError, ProglockError
 from proglock.pipeline import paper_folder
@@ -43,6 +44,7 @@ def launch(
     argv += ["--profile", str(profile), "--local-cores", str(cores)] if profile else []
     argv += ["--workflow-profile", str(assets.ROOT / "profiles" / "default"), *arguments]
     argv += ["--config", *(f"{key}={value}" for key, value in config.items())] if config else []
+    os.environ["LOGNAME"] = environment.user()  # Snakemake cannot start under a user id that has no name.
     workflow.active = session
     try:
         with contextlib.chdir(Path.cwd()), _output_to(session.folder / log):

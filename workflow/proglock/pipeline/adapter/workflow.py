@@ -11,14 +11,18 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from proglock.audit import guard, history, recovery
-from proglock.audit.command import failure_text, hold_study
+from proglock.audit.command import hold_study
+from proglock.audit.data_history import DataHistory, data_history
 from proglock.audit.entry import new_entry
-from proglock.audit.lock import external_hashes, needs_training, plan_sha256
+from proglock.audit.failures import failure_text
+from proglock.audit.lock import needs_training, plan_sha256
+from proglock.audit.primary_result import primary_result
+from proglock.audit.redaction import summaries_path
 from proglock.audit.trail import read_trail
 from proglock.errors import ProglockError, RefusalError
 from proglock.files import file_sha256
 from proglock.outputs.render.pdf import pango_available, printer_versions
-from proglock.pipeline import staleness
+from proglock.pipeline import staleness, steps
 from proglock.pipeline.adapter import jobs
 from proglock.pipeline.adapter.signals import stopping_at_once
 from proglock.pipeline.job import Files, Job
@@ -48,13 +52,17 @@ class Pipeline:
         self.reason = active.reason if active else None
         self.entries = active.trail.entries if active else read_trail(self.folder).entries
         self.freezes = len(history.freezes(self.entries))
+        redaction = active.redaction if active else history.redaction(self.entries)
+        self.redacted = redaction is not None
+        self.external_summaries = [summaries_path(redaction)] if redaction else []
         # Snakemake's hooks come too late to decide what is stale, and not at all when nothing is.
         self._execute, workflow.execute = workflow.execute, self._execute_guarded
         self._prepare_dag, workflow._prepare_dag = workflow._prepare_dag, self._prepare_dag_with_stale_files
         self._running = False
         self.plan_sha256 = plan_sha256(self.plan.locked)
         # The paths of the rules that run once for each endpoint and cut.
-        self.layout = Layout(self.plan.endpoint.key and "{endpoint}", self.plan.cut.name and "{cut}")
+        blind = str(workflow.config.get("blind", "")).lower() not in ("", "0", "false", "no")
+        self.layout = Layout(self.plan.endpoint.key and "{endpoint}", self.plan.cut.name and "{cut}", blind)
         self.cuts = [cut.name for cut in arrived(self.plan, self.folder)]
 
     @property
@@ -65,6 +73,17 @@ class Pipeline:
     def at(self, wildcards: Any) -> Plan:
         """The plan for a job's endpoint and cut."""
         return self.plan.at(staleness.layout_of({"wildcards": jobs.plain(wildcards)}))
+
+    def data_history(self, wildcards: Any) -> DataHistory:
+        """As the trail has it now or, for `reproduce`, as it was when the step first ran."""
+        plan, entries = self.at(wildcards), self.session.trail.entries if self.session else self.entries
+        if self.layout.blind:
+            return {}
+        for entry in (self.session and self.session.replaying) or ():
+            if entry.step == history.TRIAL_STEP and history.layout_of(entry.parameters) == plan.layout:
+                then: DataHistory | None = entry.parameters.get("history")
+                return data_history(self.folder, entries[: entry.seq], plan) if then is None else then
+        return data_history(self.folder, entries, plan)
 
     def every_endpoint(self, files: Iterable[Any]) -> list[str]:
         """These files of a rule, for each endpoint."""
@@ -88,7 +107,7 @@ class Pipeline:
     def model_sources(self) -> Files:
         """What a freeze makes its model from: training, the model that an amendment keeps, or nothing if supplied."""
         lock = guard.current_lock(self.folder, self.entries) if self.reason is not None else None
-        if lock and not needs_training(lock, self.plan, external_hashes(self.folder, self.plan)):
+        if lock and not needs_training(lock, self.plan, guard.external_now(self.folder, self.plan, self.entries)):
             kept = {"earlier_model": paths.MODEL, "earlier_cells": paths.EXTERNAL_IMPUTED_CELLS}
             return {name: paths.kept_freeze(self.freezes, path) for name, path in kept.items()}
         if self.plan.model.supplied:
@@ -105,8 +124,9 @@ class Pipeline:
         return self.freezing and "learner" in self.model_sources
 
     def external(self, *files: str) -> list[str]:
-        """These files where the study has external data, and none with a supplied score."""
-        return list(files) if self.plan.external else []
+        """These files where the study has external data, and none with a supplied score. Redaction leaves no cohort."""
+        cohort = Path(self.layout.external).name
+        return [file for file in files if self.plan.external and not (self.redacted and Path(file).name == cohort)]
 
     def pdf(self, *files: str) -> list[str]:
         """These files where PDFs can be made, and none without Pango."""
@@ -126,11 +146,13 @@ class Pipeline:
         """Run the step of the rule `name`, and record it with the hashes of what went in and came out."""
         session = self.session
         listener = session.listener if session else Listener()
-        parameters = jobs.parameters(params, wildcards, self.plan_sha256)
+        parameters = jobs.parameters(params, wildcards, output, self.plan_sha256)
         layout = staleness.layout_of(parameters)
         cohorts = session.cohorts if session else None
         record = session.record if session else lambda entry: recovery.spool(self.folder, entry)
         facts: dict[str, Any] = {"parameters": parameters, "seed": self.plan.seed, "inputs": self._hashes(input)}
+        if self.redacted and name == "describe":
+            step = steps.validate.describing(step, *self.external_summaries)
         try:
             with (self.folder / str(log[0])).open("w", encoding="utf-8", buffering=1) as log_file:
 
@@ -162,11 +184,13 @@ class Pipeline:
             entry = new_entry(name, outputs=self._hashes(output), **facts)
             if any(path.endswith(".pdf") for path in entry.outputs):
                 entry = replace(entry, printer=printer_versions())
+            if name == history.ANALYSIS_STEP and not layout.blind and layout.endpoint == self.plan.endpoints[0].key:
+                entry = replace(entry, primary=primary_result(self.folder / layout.hr_table))
             record(entry)
         except Exception as error:
             if session and session.failure is None:
                 session.failure = error
-            record(new_entry(name, failure=failure_text(error), **facts))
+            record(new_entry(name, failure=failure_text(error, self.folder), **facts))
             raise
 
     def _hashes(self, files: Any) -> dict[str, str | None]:
@@ -177,12 +201,23 @@ class Pipeline:
 
     def _recipes(self) -> list[Recipe]:
         needed = jobs.needed_recipes(self.workflow, self._targets(), self.plan_sha256)
+        if self.redacted:
+            needed = self._with_design_as_it_is(needed)
         # A package holds the results as they are; it never has them made again.
         return [recipe for recipe in needed if recipe.packaging] or needed
+
+    def _with_design_as_it_is(self, needed: list[Recipe]) -> list[Recipe]:
+        """A redacted study can still be monitored, by the design that it has, if its assumptions are unchanged."""
+        monitoring, makers = [r for r in needed if r.step == history.MONITOR_STEP], history.makers(self.entries)
+        read = {path for recipe in monitoring for path in recipe.inputs if history.is_under(path, paths.DESIGN)}
+        settings = {path: recipe.parameters for recipe in needed for path in recipe.outputs & read}
+        is_current = read and all(path in makers and makers[path].parameters == settings[path] for path in read)
+        return monitoring if is_current else needed
 
     def _prepare_dag_with_stale_files(self, *arguments: Any, **options: Any) -> None:
         """A real run has moved stale files away by now. A dry run or a summary must be told of them."""
         self._prepare_dag(*arguments, **options)
+        jobs.ignore_future_dates(self.workflow.dag)
         if self.workflow.is_main_process and not self._running:
             due = staleness.due_recipes(self.folder, self.entries, self._recipes())
             jobs.force(self.workflow.dag, {path for recipe in due for path in recipe.outputs})
@@ -203,11 +238,16 @@ class Pipeline:
                 recipes = self._recipes()
                 if any(recipe.packaging for recipe in recipes):
                     session.require_finished(recipes)
+                elif self.redacted and any(map(_needs_cohort, recipes)):
+                    raise RefusalError(
+                        "This needs the external subjects' records, which `redact` has removed. The design's and the "
+                        f"simulation's earlier reports stay in {paths.RESULTS}/."
+                    )
                 request = {"targets": self._targets(), "config": jobs.plain(self.workflow.config)}
                 session.trail.append(new_entry(history.WORKFLOW_STEP, parameters=request))
                 self._running = True
                 with (
-                    session.running(recipes),
+                    session.running(self._recipes),
                     # On a cluster, Snakemake's own handling is needed to cancel the jobs.
                     stopping_at_once(self.workflow, session.listener.stopping)
                     if executor.local_exec
@@ -232,6 +272,11 @@ class Pipeline:
             self.session.check_lock()
             with _first_failure(self.session):
                 yield self.session
+
+
+def _needs_cohort(recipe: Recipe) -> bool:
+    """A simulation of the planned trial draws on the design."""
+    return any(history.is_under(path, paths.DESIGN) for path in recipe.outputs)
 
 
 @contextmanager

@@ -73,6 +73,8 @@ def freeze_model(job: Job) -> None:
     external: dict[str, Any] = (
         read_json(job.input("record"))["files"] if job.has("record") else external_hashes(job.folder, plan)
     )
+    if job.has("summaries"):
+        external = guard.external_now(job.folder, plan, entries)
     cells: list[tuple[str, str, float | str]] = []
     if job.has("earlier_model"):
         model, cells = job.input("earlier_model").read_bytes(), read_json(job.input("earlier_cells"))
@@ -89,6 +91,8 @@ def freeze_model(job: Job) -> None:
         reason=job.params["reason"],
         during_run=history.is_analysis_run(entries),
         after_unblinding=history.unblinding(entries) is not None,
+        outcomes_seen=history.outcomes_seen(entries) is not None,
+        trial_files=dict.fromkeys(path for cut in plan.cuts for path in cut.files if (job.folder / path).exists()),
     )
     write_bytes(job.output("kept_model"), model)
     write_bytes(job.output("kept_cells"), canonical_json(cells))

@@ -1,0 +1,113 @@
+"""What a cut's report must say of the data's past. It is a parameter of `validate_trial`, which stores it."""
+
+from pathlib import Path
+from typing import Any, Literal, TypedDict
+
+from proglock.audit import history, versions
+from proglock.audit.entry import Entry
+from proglock.audit.primary_result import PrimaryResult, primary_result
+from proglock.audit.versions import Reading
+from proglock.study.plan import Plan
+
+
+class ReplacedData(TypedDict):
+    time: str
+    reason: str | None
+    late: bool  # The reason was given once the new results were known.
+
+
+class OtherVersion(TypedDict):
+    version: int
+    files: dict[str, str]
+    form: dict[str, str]
+
+
+class EarlierResult(TypedDict):
+    time: str
+    freeze: int | None  # Both are None for results that were found without a record.
+    version: int | None
+    primary: PrimaryResult | None
+
+
+class SuppliedValues(TypedDict):
+    """Of a supplied score, against the last dry run before unblinding."""
+
+    state: Literal["locked", "changed"]
+    time: str
+    other_sets: int
+
+
+class DataHistory(TypedDict, total=False):
+    """Empty for data that were read once, and for a dry run."""
+
+    version: int
+    replaced: list[ReplacedData]
+    other_versions: list[OtherVersion]
+    earlier_results: list[EarlierResult]
+    supplied_values: SuppliedValues
+
+
+def data_history(folder: Path, entries: list[Entry], plan: Plan) -> DataHistory:
+    """Of the plan's cut. Analysing the current data under the current freeze does not change it."""
+    read = versions.readings(entries, plan.cut.name, [cut.name for cut in plan.cuts])
+    if not read:
+        return {}
+    now, analyses = read[-1], history.analyses(entries)
+    others = {each.version: each for each in read if each.version != now.version}
+    found: DataHistory = {}
+    if others:
+        found["version"] = now.version
+        found["other_versions"] = [{"version": n, "files": r.files, "form": r.form} for n, r in sorted(others.items())]
+        found["replaced"] = [
+            {
+                "time": each.entry.time,
+                "reason": each.explanation.parameters["reason"] if each.explanation else None,
+                "late": any(each.entry.seq < e.seq < each.explanation.seq for e in analyses if each.explanation),
+            }
+            for each in versions.replacements(entries, read)
+        ]
+    if earlier := _earlier_results(folder, entries, read):
+        found["earlier_results"] = earlier
+    if plan.model.supplied and (values := _supplied_values(entries, now)):
+        found["supplied_values"] = values
+    return found
+
+
+def _earlier_results(folder: Path, entries: list[Entry], read: list[Reading]) -> list[EarlierResult]:
+    freezes = history.freezes(entries)
+    results: dict[tuple[Any, ...], EarlierResult] = {}
+    for entry in history.successes(entries, history.FOUND_STEP):
+        primary = entry.parameters["primary"]
+        results[entry.seq,] = {"time": entry.time, "freeze": None, "version": None, "primary": primary}
+    for entry in history.analyses(entries):
+        layout = history.layout_of(entry.parameters)
+        before = [each for each in read if each.cut == layout.cut and each.entry.seq < entry.seq]
+        if not before or (layout.endpoint and entry.primary is None):
+            continue
+        freeze, version = sum(each.seq < entry.seq for each in freezes), before[-1].version
+        if (freeze, version) != (len(freezes), read[-1].version):
+            primary = entry.primary or _from_table(folder, entries, entry.outputs[layout.hr_table])
+            results.setdefault(
+                (freeze, version), {"time": entry.time, "freeze": freeze, "version": version, "primary": primary}
+            )
+    return sorted(results.values(), key=lambda result: result["time"])
+
+
+def _from_table(folder: Path, entries: list[Entry], digest: str) -> PrimaryResult | None:
+    """Release 0.1.0 left the numbers out of the trail."""
+    copies = (path for path, recorded in history.recorded_files(entries).items() if recorded == digest)
+    return next(filter(None, (primary_result(folder / path) for path in copies)), None)
+
+
+def _supplied_values(entries: list[Entry], now: Reading) -> SuppliedValues | None:
+    unblinding = history.unblinding(entries)
+    blind = history.successes(entries[: unblinding.seq] if unblinding else entries, history.BLIND_STEP)
+    locks = [e for e in blind if e.parameters.get("scores") and e.parameters.get("cut") == now.cut]
+    if not locks:
+        return None
+    last = locks[-1].parameters["scores"]
+    return {
+        "state": "locked" if last == now.entry.parameters.get("scores") else "changed",
+        "time": locks[-1].time,
+        "other_sets": len({entry.parameters["scores"] for entry in locks} - {last}),
+    }

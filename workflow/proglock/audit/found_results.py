@@ -1,0 +1,59 @@
+"""Results that the trail does not know, as after audit/ was deleted or restored. They show that arms were read."""
+
+import re
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+from proglock.audit import history, manifest
+from proglock.audit.entry import Entry, new_entry
+from proglock.audit.primary_result import primary_result
+from proglock.audit.trail import Trail
+from proglock.errors import RefusalError
+from proglock.files import file_sha256, files_under
+from proglock.study import paths
+from proglock.study.layout import LATEST
+
+_TABLE = PurePosixPath(LATEST.hr_table).name
+_WITH_ARMS = {
+    *(PurePosixPath(path).name for path in (LATEST.outcomes, LATEST.analysis, LATEST.report_html, LATEST.report_pdf)),
+    _TABLE,
+    "adtte.xpt",
+}
+_CUT = re.compile(r"results/cuts/([^/]+)/")
+
+
+def unknown_results(folder: Path, entries: list[Entry]) -> dict[str, str]:
+    """With their hashes. A result that somebody edited, or that a killed step left behind, is none of them."""
+    recorded = history.recorded_files(entries)
+    known = {digest for entry in entries for digest in (*entry.inputs.values(), *entry.outputs.values())}
+    sealed: dict[str, str] = {}
+    with suppress(OSError, RefusalError):
+        sealed = manifest.read(folder)
+    read = {entry.parameters.get("cut") for entry in history.successes(entries, history.READ_STEP)}
+    found = {}
+    for path in files_under(folder, paths.RESULTS, paths.SUBMISSION, paths.SUPERSEDED):
+        original, name = paths.before_archiving(path), PurePosixPath(path).name
+        if name not in _WITH_ARMS or history.is_under(original, *paths.WITHOUT_ARMS):
+            continue
+        if (path in recorded and name != _TABLE) or not (digest := file_sha256(folder / path)) or digest in known:
+            continue
+        cut = _CUT.match(original)
+        left_behind = _stopped_midway(entries) and (cut[1] in read if cut else bool(read))
+        if sealed.get(path) == digest or not (path in recorded or left_behind):
+            found[path] = digest
+    return found
+
+
+def record_unknown_results(trail: Trail) -> None:
+    if not (found := unknown_results(trail.folder, trail.entries)):
+        return
+    shown = min(found, key=lambda path: (not path.endswith(_TABLE), len(path)))
+    primary = primary_result(trail.folder / shown) if shown.endswith(_TABLE) else None
+    message = f"Results that this trail does not record were found, such as {shown}: the arms had been read"
+    trail.append(new_entry(history.FOUND_STEP, parameters={"primary": primary}, inputs=found, message=message))
+
+
+def _stopped_midway(entries: list[Entry]) -> bool:
+    launches = history.successes(entries, history.WORKFLOW_STEP)
+    ends = (e for e in entries[launches[-1].seq :] if e.step in ("finish", "interruption")) if launches else iter(())
+    return bool(launches) and ((end := next(ends, None)) is None or end.outcome == "failure")

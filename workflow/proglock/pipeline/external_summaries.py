@@ -1,0 +1,153 @@
+"""What a redacted study keeps of its external cohort, and how the steps make do with it."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from proglock.analysis.description import Summary, describe_cohorts
+from proglock.audit import history
+from proglock.audit.entry import Entry
+from proglock.audit.lock import Lock
+from proglock.audit.redaction import summaries_path
+from proglock.data.cohort import Record
+from proglock.errors import RefusalError
+from proglock.files import file_sha256, read_json, write_json
+from proglock.frame_files import read_frame
+from proglock.pipeline.cohorts import ValidatedCohorts
+from proglock.pipeline.job import Job
+from proglock.study.columns import ARM, EVENT, TIME
+from proglock.study.plan import Plan
+
+NOT_COMPARED = (
+    "The external subjects' records were removed, so these trial data were not checked for subjects who are in both "
+    "cohorts, nor for values outside the external range."
+)
+# Release 0.1.0 named the subjects whom it left out.
+_NAMED = re.compile(r"(Excluded for a missing time or event status|left out): (?!\d[\d,]* subjects?\.$).*")
+
+
+def summarise(folder: Path, plan: Plan, lock: Lock, entries: list[Entry]) -> dict[str, Any]:
+    """By endpoint, from the user's files or, where those are gone, from proglock's copy."""
+    if earlier := history.redaction(entries):
+        stored: dict[str, Any] = read_json(folder / summaries_path(earlier))
+        return stored
+    recorded, summaries = history.recorded_files(entries), {}
+    for each in map(plan.at, plan.endpoint_layouts(plan.layout)):
+        files = each.layout.external, each.layout.external_record, each.layout.external_schema
+        if all((folder / path).is_file() for path in plan.external_files):
+            cohort = ValidatedCohorts(folder).external(each)
+            frame, record, schema = cohort.frame, asdict(cohort.record), cohort.schema
+        elif all(path in recorded and file_sha256(folder / path) == recorded[path] for path in files):
+            frame, record, schema = read_frame(folder / files[0]), *(read_json(folder / path) for path in files[1:])
+            record["readings"] = [_NAMED.sub(r"\1.", text) for text in record["readings"]]
+        else:
+            raise RefusalError(
+                f"The report's summaries of the external cohort cannot be made: {files[0]} and the external files are "
+                f"both gone. Put back {', '.join(lock.external_hashes)}, redact, and then delete them."
+            )
+        summaries[each.endpoint.key or ""] = {
+            "record": record,
+            "schema": schema,
+            "covariates": {name: _definition(each, name) for name in each.covariates},
+            "summary": _summary(each, frame),
+            "trials": _comparisons(folder, each, entries),
+        }
+    return summaries
+
+
+def stored_summaries(path: Path, plan: Plan) -> dict[str, Any]:
+    of_endpoint: dict[str, Any] = read_json(path)[plan.endpoint.key or ""]
+    return of_endpoint
+
+
+def with_earlier_comparison(record: Record, stored: dict[str, Any], content: str) -> Record:
+    """Redacting must not silence what the comparison of the two cohorts had found."""
+    same = [trial for trial in stored["trials"] if trial["content"] == content]
+    alerts = [text for trial in same for text in trial["alerts"]]
+    if not same:
+        before = (text for trial in stored["trials"] for text in trial["alerts"])
+        alerts = [f"In other trial data, before the external records were removed: {text}" for text in before]
+    warnings = [text for trial in same for text in trial["warnings"]] if same else [NOT_COMPARED]
+    return replace(
+        record,
+        alerts=list(dict.fromkeys([*record.alerts, *alerts])),
+        warnings=list(dict.fromkeys([*warnings, *record.warnings])),
+    )
+
+
+def describing(step: Callable[[Job], None], summaries: str) -> Callable[[Job], None]:
+    """The step `describe`, with the external cohort's part taken from the stored summaries."""
+
+    def describe(job: Job) -> None:
+        step(job)
+        stored, description = stored_summaries(job.folder / summaries, job.plan), read_json(job.output("description"))
+        # An amendment may since have changed a covariate that is no predictor.
+        variables = {
+            name: summary
+            for name, summary in stored["summary"]["variables"].items()
+            if name in job.plan.covariates and stored["covariates"][name] == _definition(job.plan, name)
+        }
+        trial = description["trial"]["variables"]
+        description["external"] = stored["summary"] | {"variables": variables}
+        description["differences"] = {name: _difference(trial[name], variables[name]) for name in variables}
+        write_json(job.output("description"), description)
+
+    return describe
+
+
+def _definition(plan: Plan, name: str) -> dict[str, Any]:
+    given = plan.meaning["covariates"][name]
+    own = [source["columns"].get(name) for source in plan.meaning["external"]]
+    return {key: value for key, value in given.items() if key not in ("label", "trial")} | {"columns": own}
+
+
+def _summary(plan: Plan, frame: Any) -> Summary:
+    """`describe_cohorts` needs a trial, for which the cohort itself stands in."""
+    outcomes = frame[[TIME, EVENT]].assign(**{ARM: plan.control}).astype({ARM: "category"})
+    observed = frame.reindex(columns=list(plan.covariates))
+    summary: Summary = describe_cohorts(plan, outcomes, observed, frame[TIME].to_numpy(), frame)["external"]
+    return summary
+
+
+def _comparisons(folder: Path, plan: Plan, entries: list[Entry]) -> list[dict[str, Any]]:
+    """The warnings on each trial cohort that is current, by the hash of its outcomes and baseline."""
+    found = []
+    for entry in history.current_steps(entries):
+        layout = history.layout_of(entry.parameters)
+        if entry.step == history.TRIAL_STEP and layout.endpoint == plan.endpoint.key:
+            record = Record.from_json(read_json(folder / layout.trial_record))
+            content = trial_identity(record, entry.parameters["form"], layout.blind)
+            found.append({"content": content, "alerts": record.alerts, "warnings": record.warnings})
+    return found
+
+
+def trial_identity(record: Record, form: dict[str, Any], blind: bool) -> str:
+    """The same files, of which the same subjects were taken."""
+    counts = [step["count"] for step in record.flow[-1:]]
+    return repr((sorted(record.files.values()), form.get("sheet"), form.get("subjects_sheet"), counts, blind))
+
+
+def _difference(trial: Summary, external: Summary) -> float | dict[str, float]:
+    """The standardized difference, from means and variances; for a category, that of each level's indicator."""
+    if "counts" not in trial:
+        return _standardized(*((side["mean"], side["sd"] and side["sd"] ** 2) for side in (trial, external)))
+
+    def moments(counts: dict[str, int], level: str) -> tuple[float | None, float | None]:
+        n = sum(counts.values())
+        return (counts[level] / n, counts[level] * (n - counts[level]) / n / (n - 1)) if n > 1 else (None, None)
+
+    return {
+        level: _standardized(moments(trial["counts"], level), moments(external["counts"], level))
+        for level in trial["counts"]
+    }
+
+
+def _standardized(*sides: tuple[float | None, float | None]) -> float:
+    (first, first_variance), (second, second_variance) = sides
+    if first is None or second is None or first_variance is None or second_variance is None:
+        return math.nan
+    spread = math.sqrt((first_variance + second_variance) / 2)
+    return (first - second) / spread if spread else math.nan
