@@ -39,6 +39,8 @@ SCENARIOS = (
     Scenario("stratified blocks", blocks=True),
     Scenario("crossing hazards", crossing=True),
     Scenario("2:1, stratified blocks and crossing hazards", 2 / 3, True, True),
+    Scenario("1:2 and crossing hazards", 1 / 3, crossing=True),
+    Scenario("2:1 and crossing hazards", 2 / 3, crossing=True),
 )
 
 
@@ -88,8 +90,11 @@ def coverage(scenario: Scenario, trials: int) -> Iterator[Row]:
 
     failure, end, treated, score, strata = draw(rng, scenario, (trials, SUBJECTS))
     arrays = (np.minimum(failure, end), failure <= end, treated, score[:, None], strata)
-    fits = fit_trials(*arrays)
-    covered = {"hazard ratio": np.mean(np.abs(fits.log_hr - limit) < Z * fits.se)}
+    fits = fit_trials(*arrays, adjustments=[[], [0]])
+    unadjusted, adjusted = np.mean(np.abs(fits.log_hr - limit) < Z * fits.se, axis=0)
+    if scenario.crossing and scenario.allocation != 0.5:
+        yield f"Coverage of the ordinary Cox interval, {scenario.name}", f"{unadjusted:.1%}", ""
+    covered = {"hazard ratio": adjusted}
     for measure, truth in truths.items():
         found = (difference(as_comparison(*trial), measure, TAU) for trial in zip(*arrays, strict=True))
         covered[measure.replace("_", " ")] = np.mean([abs(each.estimate - truth) < Z * each.se for each in found])

@@ -1,7 +1,9 @@
 import doctest
 
+import pytest
+
 import proglock
-from locations import ROOT
+from locations import EXAMPLES, ROOT
 
 PAGE = ROOT / "docs" / "python.md"
 
@@ -15,3 +17,11 @@ def test_the_examples_of_the_python_reference_run(frozen, monkeypatch):
 
 def test_the_python_reference_names_every_export():
     assert [name for name in proglock.__all__ if f"`{name}`" not in PAGE.read_text("utf-8")] == []
+
+
+@pytest.mark.parametrize("name", [name for name in proglock.__all__ if name.endswith(("ratio", "difference", "test"))])
+def test_the_example_in_an_analysis_docstring_runs(name, monkeypatch):
+    monkeypatch.chdir(EXAMPLES / "pbc")
+    (example,) = doctest.DocTestFinder().find(getattr(proglock, name))
+    outcome = doctest.DocTestRunner().run(example)
+    assert (outcome.failed, outcome.attempted > 3) == (0, True)

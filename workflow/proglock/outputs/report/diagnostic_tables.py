@@ -14,6 +14,12 @@ from proglock.study.analyses import Analysis
 from proglock.study.plan import Plan
 
 
+_UNEQUAL_ARMS = (
+    " The arms differ in size: if hazards are then far from proportional, the hazard ratio's interval can be too "
+    "narrow or too wide. The intervals of rates and restricted means do not have that fault."
+)
+
+
 def proportional_hazards_table(findings: Findings) -> Table:
     plan, footnotes = findings.plan, Footnotes()
     tests = [row for row in measures_of(findings).diagnostics if row.test == "proportional_hazards"]
@@ -21,6 +27,7 @@ def proportional_hazards_table(findings: Findings) -> Table:
         "Score test of Grambsch and Therneau (1994) for a hazard ratio that changes with the Kaplan-Meier transform of "
         "time. The Cox model has treatment as its only term, and the analysis's strata, horizon and ties."
     )
+    unequal = any(abs(row.n_treatment - row.n_control) > 0.15 * row.n for row, _ in findings.primary)
     strata = {analysis.name: analysis.strata for analysis in plan.analyses}
     return Table(
         "Test of proportional hazards",
@@ -30,7 +37,7 @@ def proportional_hazards_table(findings: Findings) -> Table:
         findings.context,
         [
             f"{method} A small p-value suggests that the hazard ratio is an average of effects that change over time. "
-            "A large one does not show that hazards are proportional.",
+            f"A large one does not show that hazards are proportional.{_UNEQUAL_ARMS * unequal}",
             *footnotes,
             findings.source("analyse"),
         ],
