@@ -21,6 +21,7 @@ from proglock.study.loading import parse_plan
 
 PBC = EXAMPLES / "pbc"
 WARM_UP, SMALL, LARGE = 300, 100_000, 1_000_000
+R_SIZES = 10_000, 100_000  # A million rows are beyond the limit for R files.
 # No library here writes sas7bdat. It shares the transport files' reader.
 FORMATS = ("csv", "xpt", "json", "ndjson", "parquet", "xlsx", "gz", "sav", "dta", "rds")
 
@@ -85,11 +86,12 @@ def measure(formats: tuple[str, ...] = FORMATS) -> list[tuple[str, str, str]]:
     # A new process for each task, so that a peak of memory is that task's alone.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         for name in formats:
+            sizes = R_SIZES if name == "rds" else (SMALL, LARGE)
             with tempfile.TemporaryDirectory() as folder:
-                files = {rows: Path(folder, f"{rows}.{name}") for rows in (WARM_UP, SMALL, LARGE)}
+                files = {rows: Path(folder, f"{rows}.{name}") for rows in (WARM_UP, *sizes)}
                 list(pool.map(write, files, files.values()))
-                small, large = (pool.submit(cost, rows, files[rows]).result() for rows in (SMALL, LARGE))
-            work = f"Reading and validating {LARGE:,} rows of {name}, against {SMALL:,}"
+                small, large = (pool.submit(cost, rows, files[rows]).result() for rows in sizes)
+            work = f"Reading and validating {sizes[1]:,} rows of {name}, against {sizes[0]:,}"
             figures += [
                 (f"{work}: processor time", f"{large[0] / small[0]:.1f}× ({large[0]:.1f} s)", "at most 12×"),
                 (f"{work}: memory", f"{large[1] / small[1]:.1f}× ({large[1] / 1e6:,.0f} MB)", "at most 12×"),

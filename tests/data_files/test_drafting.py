@@ -106,9 +106,10 @@ def test_any_text_survives_the_draft(tmp_path_factory, name, level):
 
 
 def adam_files(study, side, **columns):
-    """Three endpoints in ADTTE, with a continuous baseline value on every row."""
+    """Three endpoints and one of responders in ADTTE, with a continuous baseline value on every row."""
     adtte, adsl = pbc_adam()
-    adtte = pd.concat([adtte, adtte[adtte["PARAMCD"] == "OS"].assign(PARAMCD="TTP", AVAL=2)]).assign(**columns)
+    adtte = pd.concat([adtte, adtte[adtte["PARAMCD"] == "OS"].assign(PARAMCD="TTP", AVAL=2)])
+    adtte = pd.concat([adtte, adtte[:60:2].assign(PARAMCD="DOR")]).assign(**columns)
     adtte["WEIGHTBL"] = 50 + adtte["USUBJID"].astype(int) * 7919 % 313 / 7
     adtte = adtte.merge(adsl[["USUBJID", "TRT01P"]])
     tables = {"adtte": adtte, "adsl": adsl}
@@ -126,6 +127,7 @@ def test_adam_on_both_sides_gives_id_endpoints_units_and_known_baseline_values(s
         (code.lower(), f"{code} by review (days)", "days", False) for code in ("OS", "PFS", "TTP")
     ]
     assert plan.model.predictors == ("AGE", "WEIGHTBL", "SEX", "STAGE")
+    assert "only some subjects have: DOR (30)" in text
     assert "# BILI: {type: number}" in text
     assert load_external(plan, study.folder).frame[".time"].tolist() == (7 * pbc()["time"]).tolist()
     assert filled(draft(history[0]), "TRT01P", "placebo").study_id == "demo"

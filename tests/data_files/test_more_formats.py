@@ -141,3 +141,12 @@ def test_stata_single_precision_is_read_as_written(study, version):
     single.to_stata(study.put(b"", "t.dta"), write_index=False, version=version)
     assert_clean(study.trial())
     assert pd.read_stata(study.folder / "data/t.dta")["bili"].dtype == np.float32
+
+
+def test_file_that_crashes_the_library_is_refused_and_the_next_is_read(study):
+    """One wrong byte here ends a process with pyreadstat 1.3.8."""
+    content = (FIXTURES / "pbc-trial.zsav").read_bytes()
+    study.put(content[:874] + b"g" + content[875:], "t.zsav")
+    assert "cannot be read as SPSS" in study.refusal()
+    study.put(content, "t.zsav")
+    assert_clean(study.trial())

@@ -16,7 +16,6 @@ from proglock.study.plan import Plan
 from proglock.study.sources import Column, Covariate, Source
 
 Kind = Literal["text", "number", "category", "flag"]
-_METHOD = "Log-rank test and unconditional hazard ratio, Breslow ties."
 _COPIED = "As collected"
 _BY_FILE = " Or, by file: "
 _ROLES = {ID: "Subject identifier", ARM: "Planned arm", TIME: "Follow-up time", EVENT: "Event"}
@@ -84,7 +83,7 @@ def imputed_by(variable: Variable, cohort: str) -> str:
 
 
 def method(plan: Plan, analysis: Analysis) -> str:
-    return f"{_METHOD} {wording.analysis_in_words(plan, analysis)}"
+    return wording.method(plan, analysis)
 
 
 def selection(result: Result) -> str:
@@ -120,10 +119,11 @@ def result_table(findings: Findings) -> Table:
         for arm in findings.results.treatments:
             for _, result in findings.results.pairs(analysis.name, arm):
                 rows.append(Row((result.population, selection(result), f"{result.n:,}"), "detail"))
+    layout = findings.layout
     note = (
-        "Each population gives an unadjusted and an adjusted row of results/tables/hr.csv. Data: "
-        "results/data/trial-outcomes.parquet (arm, time, event), trial-imputed.parquet (covariates and strata), "
-        "trial-baseline.parquet (subgroups) and results/scores.csv. Program: proglock, rule analyse."
+        f"Each population gives an unadjusted and an adjusted row of {layout.hr_table}. Data: {layout.outcomes} (arm, "
+        f"time, event), {layout.imputed} (covariates and strata), {layout.baseline} (subgroups) and {layout.scores}. "
+        "Program: proglock, rule analyse."
     )
     return Table("Results", ("Result", "Method and selection", "n"), rows, "llr", findings.context, [note])
 

@@ -41,9 +41,8 @@ def follow_up(source: Source) -> str:
 def no_outcome(source: Source) -> str:
     if source.censor_at is None:
         return ""
-    return (
-        f"A randomized subject without a time or a status is censored at time {formatting.plain(source.censor_at, 12)}."
-    )
+    time = formatting.plain(source.censor_at, 12)
+    return f"A randomized subject without a time or a status is censored at time {time}, in the endpoint's unit."
 
 
 def value_rules(covariate: Covariate) -> str:

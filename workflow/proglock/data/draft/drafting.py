@@ -49,6 +49,7 @@ def draft_study(
         "format: 1",
         f"study: {{id: {scalar(_study_id(current) or study_id)}}}",
         *endpoint_lines(endpoints, history, current or history),
+        *_partial_endpoints(current or history),
         "seed: 1",
         "alpha: 0.025 # one-sided",
         "",
@@ -82,6 +83,11 @@ def _study_id(trial: Side | None) -> str | None:
         "ascii", "ignore"
     )
     return re.sub(r"[^\w.-]+|\.{2,}", "-", letters.decode()).lstrip("._-")[:40]
+
+
+def _partial_endpoints(side: Side) -> list[str]:
+    counts = listed(f"{code} ({size:,})" for code, size in side.partial.items())
+    return comment(f"Left out, as endpoints that only some subjects have: {counts}") if counts else []
 
 
 def _files(side: Side) -> Iterator[str]:
@@ -139,9 +145,10 @@ def _record_flag(side: Side) -> ProposedCovariate | None:
 
 def _historical_arms(history: Side, in_where: bool) -> Iterator[str]:
     arms = history.roles.get(ARM)
-    if arms is None or not 1 < len(arms.levels) <= MAX_LEVELS:
+    if arms is None or not 1 < sum(not adam.unassigned(arm) for arm in arms.levels) <= MAX_LEVELS:
         return
     cells = arms.cells.take(history.once_each(history.outcomes[0].rows)) if history.in_main(arms) else arms.cells
+    cells = cells.take(~cells.text.map(adam.unassigned).to_numpy(bool))
     indent, header = "    " if in_where else "  ", scalar(cells.header)
     yield from comment(
         f"{cells.header} holds the arms {listed(values.tally(cells))}. As this stands, all are pooled for training. "

@@ -19,6 +19,7 @@ from proglock.study.columns import ARM, EVENT, ID, TIME
 MAX_LEVELS = 20
 MAX_ENDPOINTS = 20
 _MAX_NUMBER_LEVELS = 5
+_MOST_SUBJECTS = 0.8
 # For each role, patterns of simplified names, the surest first.
 _ROLES = {
     ID: ("usubjid", "subjid", "id", "(subject|subj|patient|pat|pt|participant|case|record)(id|no|nr|number)?|pid"),
@@ -138,7 +139,12 @@ class Side:
                 self.variables.setdefault(key, ProposedCovariate(cells, table.marks_missing))
         self.candidates = {role: self._candidates(patterns) for role, patterns in _ROLES.items()}
         self.roles = {role: found[0] for role, found in self.candidates.items() if len(found) == 1}
-        self.outcomes = self._outcomes()
+        outcomes = self._outcomes()
+        sizes = [int(self.once_each(outcome.rows).sum()) for outcome in outcomes]
+        enough = _MOST_SUBJECTS * max(sizes)
+        self.outcomes = [outcome for outcome, size in zip(outcomes, sizes, strict=True) if size >= enough]
+        # Such as the duration of response, which compares no randomized groups.
+        self.partial = {outcome.code: size for outcome, size in zip(outcomes, sizes, strict=True) if size < enough}
 
     def get(self, header: str) -> ProposedCovariate | None:
         return self.variables.get(header_key(header))

@@ -22,13 +22,13 @@ Reader = Callable[..., tuple[dict[str, list[Any]], Any]]
 
 
 def read_transport(path: Path, request: Request) -> FileTable:
-    metadata = call(pyreadstat.read_xport, path, metadataonly=True, encoding=_BYTEWISE)[1]
+    metadata = _call(pyreadstat.read_xport, path, metadataonly=True, encoding=_BYTEWISE)[1]
     rows = _whole_rows(path, request.place, sum(metadata.variable_storage_width.values()))
     return _read_bytewise(pyreadstat.read_xport, path, request, metadata.column_names, rows)
 
 
 def read_sas7bdat(path: Path, request: Request) -> FileTable:
-    metadata = call(pyreadstat.read_sas7bdat, path, metadataonly=True, encoding=_BYTEWISE)[1]
+    metadata = _call(pyreadstat.read_sas7bdat, path, metadataonly=True, encoding=_BYTEWISE)[1]
     rows = metadata.number_rows or 0
     widths = list(metadata.variable_storage_width.values())
     size = rows * sum(widths[i] for i in request.positions(list(metadata.variable_storage_width)))
@@ -37,7 +37,7 @@ def read_sas7bdat(path: Path, request: Request) -> FileTable:
     if request.encoding is None:
         # The file states its encoding, but not always truly.
         with contextlib.suppress(UnicodeError, pyreadstat.ReadstatError):
-            names = call(pyreadstat.read_sas7bdat, path, metadataonly=True)[1].column_names
+            names = _call(pyreadstat.read_sas7bdat, path, metadataonly=True)[1].column_names
             columns, labels = _columns(
                 pyreadstat.read_sas7bdat, path, request, dict(zip(names, names, strict=True)), rows
             )
@@ -48,7 +48,7 @@ def read_sas7bdat(path: Path, request: Request) -> FileTable:
     return table
 
 
-def call(reader: Reader, path: Path, **options: Any) -> tuple[dict[str, list[Any]], Any]:
+def _call(reader: Reader, path: Path, **options: Any) -> tuple[dict[str, list[Any]], Any]:
     # An open file, because the library cannot open every path with accents on every platform.
     with path.open("rb") as file:
         return reader(file, output_format="dict", **options)
@@ -93,7 +93,7 @@ def _columns(
     limits.check_shape(request.place, rows, len(names), len(used))
     if not used:
         return {}, {}
-    columns, metadata = call(reader, path, usecols=used, encoding=encoding, row_limit=limits.MAX_ROWS + 1)
+    columns, metadata = _call(reader, path, usecols=used, encoding=encoding, row_limit=limits.MAX_ROWS + 1)
     return columns, {name: metadata.column_names_to_labels.get(name) or "" for name in columns}
 
 

@@ -4,27 +4,27 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyreadstat
 
 from proglock.data.readers import limits
 from proglock.data.readers.encodings import declared_encoding
-from proglock.data.readers.sas import Reader, call, cut_short, table_of
+from proglock.data.readers.readstat_process import read_apart
+from proglock.data.readers.sas import cut_short, table_of
 from proglock.data.readers.table import FileTable, Request
 from proglock.data.readers.value_labels import with_labels
 
 
 def read_spss(path: Path, request: Request) -> FileTable:
-    return _read(pyreadstat.read_sav, path, request)
+    return _read("read_sav", path, request)
 
 
 def read_stata(path: Path, request: Request) -> FileTable:
-    return _read(pyreadstat.read_dta, path, request)
+    return _read("read_dta", path, request)
 
 
-def _read(reader: Reader, path: Path, request: Request) -> FileTable:
+def _read(reader: str, path: Path, request: Request) -> FileTable:
     place, declared = request.place, declared_encoding(request)
     encoding = declared.name if declared else None
-    metadata = call(reader, path, metadataonly=True, encoding=encoding)[1]
+    metadata = read_apart(reader, path, metadataonly=True, encoding=encoding)[1]
     names, rows = metadata.column_names, metadata.number_rows  # SPSS need not count its rows.
     used = [names[i] for i in request.positions(names)]
     limits.check_shape(place, rows or 0, len(names), len(used))
@@ -36,7 +36,7 @@ def _read(reader: Reader, path: Path, request: Request) -> FileTable:
     # SPSS stores a cell in one byte at least, before it compresses the file.
     limits.check_compression(place, (rows or 0) * len(names), path.stat().st_size)
     most = min(limits.MAX_ROWS, limits.MAX_CELLS // len(used), limits.MAX_BYTES // max(1, sum(widths.values())))
-    columns, metadata = call(reader, path, usecols=used, encoding=encoding, row_limit=most + 1)
+    columns, metadata = read_apart(reader, path, usecols=used, encoding=encoding, row_limit=most + 1)
     for name in used:
         if metadata.readstat_variable_types[name] == "float":
             columns[name] = list(map(_as_written, columns[name]))

@@ -72,7 +72,7 @@ def rules_table(findings: Findings) -> Table | None:
             rows.append(Row((cohort.capitalize(), name, effect, f"{use['count']:,}", listed or "Not named")))
     if not rows:
         return None
-    note = f"{findings.layout.trial_record} lists every trial subject. External subjects are counted only."
+    note = f"{findings.layout.trial_record} lists every use in the trial. External subjects are counted only."
     return Table(
         "Uses of the plan's rules",
         ("Cohort", "Variable", "Rule", "Subjects", "Identifiers (value in the file)"),
