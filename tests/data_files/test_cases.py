@@ -142,9 +142,10 @@ def test_workspace_compressed_by_bzip2_is_read(case):
     pd.testing.assert_frame_equal(ours, as_csv)
 
 
-def test_model_trained_on_the_trial_file_is_refused(case):
+def test_model_trained_on_a_copy_of_the_trial_is_refused(case):
     folder = case("horizon-after-time-factor")
-    edit(folder / "study.yaml", "file: data/history.csv", "file: data/adtte.csv\n  id_prefix: ext-")
+    pd.read_csv(folder / "data/adtte.csv")[::-1].to_csv(folder / "data/history.csv", index=False)
+    edit(folder / "study.yaml", "file: data/history.csv", "file: data/history.csv\n  id_prefix: ext-")
     assert "holds the trial's own subjects: 100 of the 100" in told("run", folder, status=2)
     assert not (folder / LATEST.hr_table).exists()
 
