@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from proglock import hazard_ratio
+from proglock.analysis.completion import predictors_of
 from proglock.assets import EXAMPLES
 from proglock.data.loading import load_external, load_trial
 from proglock.inference.survival import martingale_residuals, pooled_correlation
@@ -52,6 +53,25 @@ def variance_reductions(example: str) -> pd.DataFrame:
     return 100 * (1 - pd.DataFrame([{k: variance(score=v) for k, v in row.items()} for row in scores]) / variance())
 
 
+def score_against_predictors(example: str) -> tuple[float, float, int]:
+    """The variance that the example's frozen score removes in its trial, and that its predictors do, in percent.
+
+    Both have the small-sample correction, which charges for the columns that are fitted; the last value counts them.
+    """
+    plan = load_plan(folder := EXAMPLES / example)
+    external, trial = load_external(plan, folder).frame, load_trial(plan, folder).frame
+    predictors = predictors_of(plan)
+    imputer, completed = fit_imputer(external, predictors, seed=derive_seed(plan.seed, "impute_external"))
+    options = {"learner": plan.model.learner, "settings": plan.model.settings, "horizon": None, "diagnostics": False}
+    trained = train(completed, external[TIME], external[EVENT], predictors, seed=derive_seed(plan.seed, "train_model"), **options)
+    model = FrozenModel.assemble(imputer.to_document(), trained)
+    frame = model.imputer.complete(trial).assign(score=model.predict(trial))
+    columns = {"time": TIME, "event": EVENT, "arm": ARM, "control": plan.control, "variance": "corrected"}
+    plain, *adjusted = (hazard_ratio(frame, covariates=x, **columns).se for x in ([], ["score"], plan.model.predictors))
+    by_score, directly = (100 * (1 - (se / plain) ** 2) for se in adjusted)
+    return by_score, directly, sum(len(p.levels) - 1 if p.levels else 1 for p in predictors)
+
+
 def case_one(subjects: int, seed: int) -> pd.DataFrame:
     """Controls of Case I."""
     drawn = cases.draw_subjects([np.random.default_rng(derive_seed(seed, "learners benchmark"))], subjects)
@@ -69,6 +89,10 @@ def case_one_correlations() -> pd.DataFrame:
 
 def measure() -> list[tuple[str, str, str]]:
     rows = []
+    for example in FOREST_TARGETS:
+        by_score, directly, columns = score_against_predictors(example)
+        work = f"Corrected variance reduction on {example}: the score, and its predictors as {columns} columns"
+        rows.append((work, f"{by_score:.1f}% and {directly:.1f}%", "none"))
     reductions = {example: variance_reductions(example) for example in FOREST_TARGETS}
     for example, table in reductions.items():
         for learner, values in table.items():
