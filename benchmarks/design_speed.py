@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from large_cohort import write_study
 
+from large_cohort import write_study
 from proglock import assets
 from proglock.score.predictors import Predictor
 
@@ -47,7 +47,11 @@ def write_registry(folder: Path, missing: float) -> None:
 def two_cores_against_one() -> tuple[str, str, str]:
     times = [[seconds("design", assets.EXAMPLES / "pbc", cores) for cores in (1, 2)] for _ in range(REPEATS)]
     one, two = map(statistics.median, zip(*times, strict=True))
-    return "`design` on PBC, two cores against one", f"{one / two:.2f} × ({two:.1f} s against {one:.1f} s)", "at least 1.6 ×"
+    return (
+        "`design` on PBC, two cores against one",
+        f"{one / two:.2f} × ({two:.1f} s against {one:.1f} s)",
+        "at least 1.6 ×",
+    )
 
 
 def design_against_freeze(missing: float) -> tuple[str, str, str]:

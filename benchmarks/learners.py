@@ -63,7 +63,9 @@ def score_against_predictors(example: str) -> tuple[float, float, int]:
     predictors = predictors_of(plan)
     imputer, completed = fit_imputer(external, predictors, seed=derive_seed(plan.seed, "impute_external"))
     options = {"learner": plan.model.learner, "settings": plan.model.settings, "horizon": None, "diagnostics": False}
-    trained = train(completed, external[TIME], external[EVENT], predictors, seed=derive_seed(plan.seed, "train_model"), **options)
+    trained = train(
+        completed, external[TIME], external[EVENT], predictors, seed=derive_seed(plan.seed, "train_model"), **options
+    )
     model = FrozenModel.assemble(imputer.to_document(), trained)
     frame = model.imputer.complete(trial).assign(score=model.predict(trial))
     columns = {"time": TIME, "event": EVENT, "arm": ARM, "control": plan.control, "variance": "corrected"}

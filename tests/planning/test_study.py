@@ -10,7 +10,8 @@ from scipy.stats import norm
 
 from proglock import InputError
 from proglock.analysis.cautions import plan_cautions
-from proglock.design.trial_size import compare_learners, completed_subjects, design_trial
+from proglock.design.held_out import completed_subjects
+from proglock.design.trial_size import compare_learners, design_trial
 from proglock.outputs.design.design_report import design_html
 from proglock.outputs.design.design_wording import span
 from proglock.planning.cross_validation import assign_folds

@@ -31,6 +31,15 @@ class ScoredSubjects:
         return Adjustment(self.folds, self.scores if SCORE in names else None, covariates)
 
 
+def completed_subjects(cohort: pd.DataFrame, predictors: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """The cohort with its predictors as imputed, and the other covariates `names` filled by their median or mode."""
+    subjects = cohort.assign(**{str(name): predictors[name] for name in predictors})
+    for name in names:
+        if name in subjects and (column := subjects[name]).notna().any():
+            subjects[name] = column.fillna(column.mode()[0] if column.dtype == "category" else column.median())
+    return subjects
+
+
 def known(names: Sequence[str], subjects: pd.DataFrame) -> list[str]:
     return [name for name in names if name in subjects and subjects[name].notna().all()]
 

@@ -28,15 +28,6 @@ from proglock.study.plan import Plan
 from proglock.study.units import in_months
 
 
-def completed_subjects(cohort: pd.DataFrame, predictors: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """The cohort with its predictors as imputed, and the other covariates `names` filled by their median or mode."""
-    subjects = cohort.assign(**{str(name): predictors[name] for name in predictors})
-    for name in names:
-        if name in subjects and (column := subjects[name]).notna().any():
-            subjects[name] = column.fillna(column.mode()[0] if column.dtype == "category" else column.median())
-    return subjects
-
-
 def design_trial(plan: Plan, given: Document, subjects: pd.DataFrame, folds: Integers, scores: Floats) -> Document:
     """For one endpoint. `given` is the design section, and `folds` and `scores` are [repeat, subject]."""
     return design_study(plan, given, {plan.endpoint.key: ScoredSubjects(subjects, folds, scores)})

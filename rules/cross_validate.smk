@@ -1,0 +1,65 @@
+from proglock.study import design_section as planning
+
+validation = planning.cross_validation(plan)
+compared = planning.cross_validation(plan, compared=True)
+each_endpoint = Layout(layout.endpoint)
+
+
+def repeats_of(learners):
+    """An endpoint that borrows a score takes the repeats of the endpoint that has it."""
+    repeats = range(1, validation["repeats"] + 1)
+    return lambda wildcards: [planning.repeat_path(study.at(wildcards).endpoint.score, learners, n) for n in repeats]
+
+
+def repeat_settings(wildcards):
+    """Without the number of repeats, so that adding some leaves the others as they are."""
+    settings = validation if wildcards.learners == "planned" else compared
+    return {key: value for key, value in settings.items() if key != "repeats"}
+
+
+rule cross_validate_repeat:
+    """Score each external subject with an imputer and a model that were fitted without it. A cluster runs these."""
+    input:
+        cohort=study.external(each_endpoint.external),
+    output:
+        scores=planning.repeat_path(layout.endpoint, "{learners}", "{repeat}"),
+    log:
+        each_endpoint.log("cross_validate-{learners}-{repeat}"),
+    wildcard_constraints:
+        learners="planned|compared",
+        repeat=r"[1-9]\d*",
+    params:
+        cross_validation=repeat_settings,
+    run:
+        # On this machine, the jobs share one worker process for each core. A cluster's job works alone.
+        cores = study.cores if study.session else 1
+        execute(rule, steps.cross_validate.cross_validate_repeat, input, output, log, params, cores, wildcards)
+
+
+rule cross_validate:
+    """Join the repeats."""
+    input:
+        cohort=study.external(each_endpoint.external),
+        repeats=repeats_of("planned"),
+    output:
+        scores=planning.of_endpoint(planning.SCORES, layout.endpoint),
+        subjects=planning.subjects_path(layout.endpoint),
+    log:
+        each_endpoint.log("cross_validate"),
+    localrule: True
+    run:
+        execute(rule, steps.cross_validate.cross_validate, input, output, log, wildcards=wildcards)
+
+
+rule cross_validate_others:
+    """The same, on the same folds, for the learners of design.compare."""
+    input:
+        cohort=study.external(each_endpoint.external),
+        repeats=repeats_of("compared"),
+    output:
+        scores=planning.of_endpoint(planning.COMPARED_SCORES, layout.endpoint),
+    log:
+        each_endpoint.log("cross_validate_others"),
+    localrule: True
+    run:
+        execute(rule, steps.cross_validate.cross_validate, input, output, log, wildcards=wildcards)
