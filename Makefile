@@ -33,6 +33,7 @@ pins: .venv/installed
 	$(COMPILE) pyproject.toml --all-extras --group dev -o envs/requirements-dev.txt
 	$(COMPILE) pyproject.toml --all-extras -c envs/requirements-dev.txt -o envs/requirements-extras.txt
 	$(COMPILE) pyproject.toml -c envs/requirements-dev.txt -o envs/requirements.txt
+	$(COMPILE) --group rerun -c envs/requirements-dev.txt -o envs/requirements-rerun.txt
 	echo uv | $(COMPILE) - -c envs/requirements-dev.txt -o envs/installer.txt
 
 # Without bytecode, every import of the scientific libraries costs about four times as much.

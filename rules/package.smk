@@ -3,45 +3,56 @@
 from proglock.audit import history
 from proglock.submission import package_paths
 
+places = package_paths.places_of(plan)
 packed = lambda *files: [package_paths.in_study(plan, path) for path in files]
 recorded_files = history.recorded_files(study.entries)
-copied_files = package_paths.copied_files(recorded_files)
+packed_cuts = history.analysed_cuts(study.entries) or [plan.cut.name]
+packed_layouts = package_paths.layouts_at(plan, packed_cuts)
+redacted = history.redaction(study.entries) is not None
+with_external = bool(plan.external) and not redacted
+copied_files = places.copied_files(recorded_files, packed_layouts)
 signature_files = package_paths.signature_files(recorded_files)
-submission = plan.section("submission")
+contents = dict(submission=plan.section("submission"), cuts=packed_cuts, redacted=redacted)
 # Every rule reads the manifest, so a change to any result retires the whole package and not a part of it.
 finished_study = dict(
     manifest=paths.MANIFEST,
     lock=paths.LOCK,
     model=paths.MODEL,
     contents=LATEST.contents,
-    results=primary.analysis,
-    description=primary.description,
-    records=[primary.trial_record, primary.imputed_cells, *study.external(primary.external_record)],
+    results=[
+        path for at in packed_layouts for path in (at.analysis, at.description, at.trial_record, at.imputed_cells)
+    ],
+    looks=[Layout(cut=packed_cuts[-1]).looks] if plan.hypotheses else [],
+    external_records=study.external(*dict.fromkeys(at.external_record for at in packed_layouts)),
 )
 analysed_data = dict(
-    outcomes=primary.outcomes,
-    baseline=primary.baseline,
-    imputed=primary.imputed,
-    scores=primary.scores,
-    external=study.external(primary.external),
-    external_cells=paths.EXTERNAL_IMPUTED_CELLS,
+    trial=[path for at in packed_layouts for path in (at.outcomes, at.baseline, at.imputed, at.scores)],
+    external=[*dict.fromkeys(at.external for at in packed_layouts), paths.EXTERNAL_IMPUTED_CELLS] * with_external,
+    sources=list(
+        dict.fromkeys(
+            path
+            for at in map(plan.at, packed_layouts)
+            for source in (at.trial, *at.external * with_external)
+            for path in source.files
+        )
+    ),
 )
 
 
 rule write_datasets:
-    """ADSL, ADTTE and the external cohort, within the limits of the transport format."""
+    """Subjects and outcomes at each cut, and the external cohort, within the limits of the transport format."""
     input:
         **finished_study,
         **analysed_data,
     output:
-        datasets=packed(*package_paths.dataset_files(plan), *package_paths.json_files(plan)),
-        variables=packed(package_paths.VARIABLES),
-        mappings=packed(package_paths.MAPPINGS),
+        datasets=packed(*places.dataset_files(plan, packed_cuts, with_external)),
+        variables=packed(places.variables),
+        mappings=packed(places.mappings),
     log:
         paths.log("write_datasets"),
     localrule: True
     params:
-        submission=submission,
+        **contents,
     run:
         execute(rule, steps.package.write_datasets, input, output, log, params)
 
@@ -51,14 +62,13 @@ rule write_define:
         **finished_study,
         **analysed_data,
     output:
-        xml=packed(package_paths.DEFINE_XML),
-        stylesheet=packed(package_paths.STYLESHEET),
-        pdf=packed(package_paths.DEFINE_PDF),
+        documents=packed(places.define_xml, places.stylesheet, places.define_pdf),
+        workbook=packed(places.workbook) * places.addendum,
     log:
         paths.log("write_define"),
     localrule: True
     params:
-        submission=submission,
+        **contents,
     run:
         execute(rule, steps.package.write_define, input, output, log, params)
 
@@ -70,42 +80,44 @@ rule write_programs:
         **analysed_data,
         study=paths.STUDY_FILE,
     output:
-        bootstrap=packed(package_paths.BOOTSTRAP),
-        second_opinion=packed(package_paths.SECOND_OPINION),
-        source=packed(package_paths.SOURCE),
-        pins=packed(package_paths.PINS),
-        study=packed(package_paths.STUDY_FILE),
-        model=packed(package_paths.MODEL),
-        lock=packed(package_paths.LOCK),
+        programs=packed(places.bootstrap, places.second_opinion, places.source, places.pins),
+        freeze=packed(places.study_file, places.model, places.lock),
     log:
         paths.log("write_programs"),
     localrule: True
+    params:
+        **contents,
     run:
-        execute(rule, steps.package.write_programs, input, output, log)
+        execute(rule, steps.package.write_programs, input, output, log, params)
 
 
 rule write_tables:
     input:
         **finished_study,
     output:
-        tables=packed(*package_paths.display_files(study.folder, "tables")),
+        tables=packed(*places.display_files(study.folder, "tables")),
     log:
         paths.log("write_tables"),
     localrule: True
+    params:
+        cuts=packed_cuts,
+        redacted=redacted,
     run:
-        execute(rule, steps.package.write_tables, input, output, log)
+        execute(rule, steps.package.write_tables, input, output, log, params)
 
 
 rule print_figures:
     input:
         **finished_study,
     output:
-        figures=packed(*package_paths.display_files(study.folder, "figures")),
+        figures=packed(*places.display_files(study.folder, "figures")),
     log:
         paths.log("print_figures"),
     localrule: True
+    params:
+        cuts=packed_cuts,
     run:
-        execute(rule, steps.package.print_figures, input, output, log)
+        execute(rule, steps.package.print_figures, input, output, log, params)
 
 
 rule copy_results:
@@ -113,7 +125,7 @@ rule copy_results:
         manifest=paths.MANIFEST,
         originals=copied_files,
     output:
-        copies=packed(*map(package_paths.copy_of, copied_files)),
+        copies=packed(*map(places.copy_of, copied_files)),
     log:
         paths.log("copy_results"),
     localrule: True
@@ -138,13 +150,13 @@ rule write_guide:
         **analysed_data,
         parts=package_parts,
     output:
-        pdf=packed(package_paths.GUIDE),
+        pdf=packed(places.guide),
     log:
         paths.log("write_guide"),
     localrule: True
     threads: study.cores
     params:
-        submission=submission,
+        **contents,
     run:
         execute(rule, steps.package.write_guide, input, output, log, params, threads)
 
@@ -153,7 +165,7 @@ rule write_checksums:
     input:
         files=[*package_parts, *rules.write_guide.output],
     output:
-        checksums=packed(package_paths.CHECKSUMS),
+        checksums=packed(places.checksums),
     log:
         paths.log("write_checksums"),
     localrule: True
@@ -167,11 +179,11 @@ rule list_trail:
         manifest=paths.MANIFEST,
         originals=signature_files,
     output:
-        trail=packed(package_paths.TRAIL),
-        pdf=packed(package_paths.TRAIL_PDF),
-        csv=packed(package_paths.TRAIL_CSV),
-        signatures=packed(*map(package_paths.copy_of, signature_files)),
-        checksums=packed(package_paths.TRAIL_CHECKSUMS),
+        trail=packed(places.trail),
+        pdf=packed(places.trail_pdf),
+        csv=packed(places.trail_csv),
+        signatures=packed(*map(places.copy_of, signature_files)),
+        checksums=packed(places.trail_checksums),
     log:
         paths.log("list_trail"),
     localrule: True

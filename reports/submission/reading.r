@@ -4,69 +4,110 @@ suppressPackageStartupMessages(library(survival))
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 # Under source(), the working directory must be the one that holds this file.
 programs <- if (length(script)) dirname(gsub("~+~", " ", script[1], fixed = TRUE)) else "."
-read_dataset <- function(name) as.data.frame(haven::read_xpt(file.path(programs, "..", "datasets", name)))
-
-adsl <- read_dataset("adsl.xpt")
-adtte <- read_dataset("adtte.xpt")
-stopifnot(!anyDuplicated(adsl$USUBJID), nrow(adtte) == nrow(adsl), setequal(adtte$USUBJID, adsl$USUBJID))
-adtte <- adtte[match(adsl$USUBJID, adtte$USUBJID), ]
-model <- jsonlite::read_json(file.path(programs, "model.json"))
-stopifnot(model$format == 1)
-submitted <- utils::read.csv(
-  file.path(programs, "..", "..", "..", "misc", "results", "tables", "hr.csv"),
-  colClasses = "character", na.strings = character(), encoding = "UTF-8"
-)
-
-covariate_names <- vapply(covariates, `[[`, "", "name")
-variable <- function(covariate, version) {
-  values <- as.vector(adsl[[covariate[[version]]]])
-  if (is.null(covariate$levels)) return(values)
-  stopifnot(values %in% c(covariate$values, ""))
-  factor(values, covariate$values, covariate$levels, exclude = NULL)
+refuse <- function(...) stop("DISAGREES: ", ..., call. = FALSE)
+in_package <- function(path) {
+  file <- file.path(programs, "..", "..", "..", path)
+  if (!file.exists(file)) refuse(path, " is missing. The reviewer's guide, section 9, says which files are needed.")
+  file
 }
-observed <- stats::setNames(lapply(covariates, variable, "collected"), covariate_names)
+read_dataset <- function(path, needed = character()) {
+  data <- as.data.frame(haven::read_xpt(in_package(path)))
+  names(data) <- toupper(names(data))
+  if (!all(needed %in% names(data))) refuse(basename(path), " lacks ", toString(setdiff(needed, names(data))), ". Was it replaced by another file?")
+  data
+}
+read_table <- function(path) {
+  utils::read.csv(in_package(path), colClasses = "character", na.strings = character(), encoding = "UTF-8")
+}
+
+stored_model <- jsonlite::read_json(in_package(model_file))
+stopifnot(stored_model$format %in% 1:2)
+covariate_names <- vapply(covariates, `[[`, "", "name")
 
 # Comparing -----------------------------------------------------------------------------------------------------------
 
 failures <- 0
+about <- "" # The endpoint and the cut at hand, where the study has several.
+say <- function(mark, ...) {
+  failures <<- failures + (mark == "FAILED")
+  cat(sprintf("%-8s%s%s\n", mark, about, sprintf(...)))
+}
+
 # Numbers differ by |a - b| / max(1, |b|). A value that only one side has is an infinite difference.
-report <- function(what, ours, theirs) {
+report <- function(what, ours, theirs, subjects = NULL, within = tolerance) {
   if (!length(ours) && !length(theirs)) return(invisible())
   difference <- if (length(ours) != length(theirs)) {
     Inf
-  } else if (is.character(ours)) {
-    ifelse(ours == theirs, 0, Inf)
   } else {
-    ifelse(is.na(ours) | is.na(theirs), ifelse(is.na(ours) & is.na(theirs), 0, Inf), abs(ours - theirs) / pmax(1, abs(theirs)))
+    size <- if (is.character(ours)) ifelse(ours == theirs, 0, Inf) else abs(ours - theirs) / pmax(1, abs(theirs))
+    ifelse(is.na(ours) | is.na(theirs), ifelse(is.na(ours) & is.na(theirs), 0, Inf), size)
   }
-  agrees <- isTRUE(max(difference) <= tolerance)
-  failures <<- failures + !agrees
-  place <- if (agrees) "" else sprintf(", at value %d", which.max(difference))
-  mark <- if (agrees) "ok" else "FAILED"
-  cat(sprintf("%-8s%s: %d values, largest difference %.1e%s\n", mark, what, length(ours), max(difference), place))
+  agrees <- isTRUE(max(difference) <= within)
+  place <- if (agrees) "" else if (is.null(subjects)) sprintf(", at value %d", which.max(difference)) else {
+    paste(", at subject", toString(subjects[difference > within], width = 200))
+  }
+  say(if (agrees) "ok" else "FAILED", "%s: %d values, largest difference %.1e%s", what, length(ours), max(difference), place)
 }
 
-# Imputation and scores -----------------------------------------------------------------------------------------------
+# One endpoint at one cut ---------------------------------------------------------------------------------------------
 
-methods <- vapply(covariates, function(covariate) c(covariate$filled_by, "")[1], "")
-completed <- if (any(methods == "frozen missForest")) impute_frozen(model, observed) else observed
-for (k in which(methods != "")) {
-  gaps <- is.na(observed[[k]])
-  if (methods[k] == "pooled median") completed[[k]][gaps] <- stats::median(observed[[k]], na.rm = TRUE)
-  if (methods[k] == "pooled mode") completed[[k]][gaps] <- names(which.max(table(observed[[k]])))
-  theirs <- variable(covariates[[k]], "imputed")
-  if (methods[k] == "missForest within the trial" && any(gaps)) {
-    completed[[k]][gaps] <- theirs[gaps]
-    cat(sprintf("note    %s: %d imputed values are taken from ADSL, as R cannot repeat the random draws\n", covariates[[k]]$imputed, sum(gaps)))
+variable <- function(covariate, name) {
+  values <- as.vector(adsl[[name]])
+  if (is.null(covariate$levels)) return(values)
+  if (!all(values %in% c(covariate$values, ""))) refuse(name, " has a value that is not in its code list.")
+  factor(values, covariate$values, covariate$levels, exclude = NULL)
+}
+
+# A table of results as it was submitted, all as text.
+submitted_table <- function(name) read_table(sprintf("%s/%s.csv", tables_folder, gsub("_", "-", name)))
+
+# Sets adsl and adtte, with the same subjects in the same order, and all else that the analyses use.
+prepare <- function(endpoint, delivery) {
+  about <<- paste0(toString(c(delivery$name, endpoint$key)), if (length(c(delivery$name, endpoint$key))) ": ")
+  tables_folder <<- delivery$tables[[endpoint$number]]
+  submitted <<- submitted_table("hr")
+  outcomes <- read_dataset(delivery$outcomes, c("USUBJID", "PARAMCD", "AVAL", "CNSR"))
+  outcomes <- outcomes[outcomes$PARAMCD == endpoint$parameter, ]
+  subjects <- Reduce(function(a, b) merge(a, b[names(b) != "STUDYID"], "USUBJID"), lapply(delivery$subjects, read_dataset, "USUBJID"))
+  if (anyDuplicated(subjects$USUBJID) || anyDuplicated(outcomes$USUBJID) || !all(outcomes$USUBJID %in% subjects$USUBJID)) {
+    refuse("the data sets do not hold the same subjects, once each.")
   }
-  report(sprintf("%s, after imputation", covariates[[k]]$imputed), as.double(completed[[k]]), as.double(theirs))
+  needed <- c("SRCORD", arm_variable, endpoint$score, unlist(endpoint$imputed), vapply(covariates, `[[`, "", "collected"))
+  if (!all(needed %in% names(subjects))) refuse(basename(delivery$subjects[1]), " lacks ", toString(setdiff(needed, names(subjects))), ". Was it replaced by another file?")
+  adsl <<- subjects[match(outcomes$USUBJID, subjects$USUBJID), ]
+  outcomes$REASON <- if (endpoint$number %in% delivery$with_reasons) outcomes[[reason_variable]]
+  adtte <<- outcomes
+  if (delivery$from_sponsor) use_sponsor_data(endpoint)
+  adsl$TRT01P <<- adsl[[arm_variable]]
+  treatments <<- Filter(function(arm) arm$value %in% adsl$TRT01P, treated_arms)
+  observed <<- stats::setNames(lapply(covariates, function(covariate) variable(covariate, covariate$collected)), covariate_names)
+  impute_and_score(endpoint)
 }
-if (is.null(model$score$column)) {
-  score <- frozen_score(model, completed)
-  report("SCORE, from model.json", score, adsl$SCORE)
-} else {
-  score <- as.vector(adsl$SCORE)
-  cat("note    SCORE was supplied by an outside model, and is taken from ADSL\n")
+
+impute_and_score <- function(endpoint) {
+  model <- stored_model
+  if (!is.null(endpoint$model)) model[c("card", "score")] <- model$endpoints[[endpoint$model]][c("card", "score")]
+  methods <- endpoint$filled_by
+  filled <- if (any(methods == "frozen missForest")) impute_frozen(model, observed) else observed
+  for (k in which(methods != "")) {
+    gaps <- is.na(observed[[k]])
+    if (methods[k] == "pooled median") filled[[k]][gaps] <- stats::median(observed[[k]], na.rm = TRUE)
+    if (methods[k] == "pooled mode") filled[[k]][gaps] <- names(which.max(table(observed[[k]])))
+    name <- endpoint$imputed[[k]]
+    theirs <- variable(covariates[[k]], name)
+    if (methods[k] == "missForest within the trial" && any(gaps)) {
+      filled[[k]][gaps] <- theirs[gaps]
+      say("note", "%s: %d imputed values are taken as submitted, as R cannot repeat the random draws", name, sum(gaps))
+    }
+    report(sprintf("%s, after imputation", name), as.double(filled[[k]]), as.double(theirs), adsl$USUBJID)
+  }
+  if (is.null(model$score$column)) {
+    score <<- frozen_score(model, filled)
+    report(sprintf("%s, from %s", endpoint$score, basename(model_file)), score, adsl[[endpoint$score]], adsl$USUBJID)
+  } else {
+    score <<- as.vector(adsl[[endpoint$score]])
+    say("note", "%s was supplied by an outside model, and is taken as submitted", endpoint$score)
+  }
+  completed <<- c(filled, list(score = score))
+  direction <<- if (isFALSE(model$card$higher_is_worse)) -1 else 1
 }
-completed <- c(completed, list(score = score))
-direction <- if (isFALSE(model$card$higher_is_worse)) -1 else 1

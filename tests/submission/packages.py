@@ -1,27 +1,34 @@
 """Studies to package, and ways into their packages."""
 
+import re
 import shutil
 import subprocess
 import sys
+from importlib import metadata
 from unittest import mock
 
 import pandas as pd
+import pypdf
 import pyreadstat
 import pytest
 
-from locations import ADAM, EXAMPLES, THREE_ARM
-from proglock.audit import manifest
+from locations import ADAM, EXAMPLES, ROOT, THREE_ARM
+from proglock.audit import history, manifest
+from proglock.audit.trail import read_trail
 from proglock.data.loading import read_table
 from proglock.files import file_sha256
 from proglock.pipeline.job import Job
+from proglock.pipeline.rerun import Rerun
 from proglock.pipeline.steps import package
 from proglock.study import paths
-from proglock.study.layout import LATEST
 from proglock.study.loading import load_plan
 from proglock.submission import package_paths
+from proglock.submission.verification import places_at
 from studies import environment, proglock
 
 DATASETS, PROGRAMS = "analysis/adam/datasets", "analysis/adam/programs"
+SPACES = {"odm": "http://www.cdisc.org/ns/odm/v1.3", "def": "http://www.cdisc.org/ns/def/v2.1"}
+SPACES["arm"] = "http://www.cdisc.org/ns/arm/v1.0"
 LONG_LEVEL = "extends through the serosa " * 9
 needs_r = pytest.mark.skipif(
     not shutil.which("Rscript"), reason="R is not installed; .ci/run installs it with survival, haven and jsonlite"
@@ -59,6 +66,7 @@ submission:
   protocol: [First paragraph of the protocol., Second paragraph.]
   design: One paragraph on the design.
   dataset_json: true
+  specified_in_sap: [primary]
   variables: {{positive_nodes: {{name: NODES, label: Positive Lymph Nodes}}}}
 """
 
@@ -115,18 +123,56 @@ def run(*command, status=0, **options):
     return done.stdout
 
 
-def bootstrap(root, *arguments, **options):
-    """In the existing environment, and without Pango."""
-    return run(sys.executable, root / PROGRAMS / "rerun.py", "--no-install", *arguments, **options)
+def bootstrap(root, *arguments, python=sys.executable, **options):
+    """In the existing environment, and without Pango. `python` is the one that it starts."""
+    program = (
+        f"import runpy, sys; sys.executable = {str(python)!r}; runpy.run_path(sys.argv.pop(), run_name='__main__')"
+    )
+    return run(sys.executable, "-c", program, "--no-install", *arguments, root / places_at(root).bootstrap, **options)
+
+
+def only_pinned(folder):
+    """A Python in which every installed package that the rerun does not pin fails to import."""
+    pins = set(re.findall(r"^([\w.-]+)==", (ROOT / "envs/requirements-rerun.txt").read_text(), re.MULTILINE))
+    owners = metadata.packages_distributions()
+    absent = [m for m, names in owners.items() if not pins & {re.sub("[_.]", "-", name.lower()) for name in names}]
+    assert {"snakemake", "matplotlib", "lxml"} < set(absent)
+    (folder / "python").write_text(
+        f"#!{sys.executable}\nimport sys\n"
+        f"sys.modules.update(dict.fromkeys(set({absent}) - {{'proglock'}} - set(sys.modules)))\n"
+        "program, sys.argv = sys.argv[3], sys.argv[3:]\nexec(program)\n"
+    )
+    (folder / "python").chmod(0o755)
+    return folder / "python"
+
+
+def rerun_with_pins(root, folder, task="score", **options):
+    """From this checkout, whose estimator is compiled already."""
+    program = "from proglock.cli.package_rerun import start; sys.exit(start(*sys.argv[1:]))"
+    return run(only_pinned(folder), "-P", "-c", program, root, places_at(root).layout, folder / "out", task, **options)
+
+
+def guide_text(path):
+    # pypdf reads a font that lacks some glyph, such as a Chinese one, one byte at a time.
+    return " ".join(" ".join(page.extract_text() for page in pypdf.PdfReader(path).pages).replace("\0", "").split())
 
 
 def second_opinion(root, *arguments, **options):
-    return run("Rscript", root / PROGRAMS / "second-opinion.r", *arguments, **options)
+    return run("Rscript", root / places_at(root).second_opinion, *arguments, **options)
+
+
+def rerun(root, folder):
+    """In this process."""
+    return Rerun(root, places_at(root), folder).compare()
 
 
 def edit_xpt(path, change):
     frame, header = pyreadstat.read_xport(path)
-    options = {"column_labels": header.column_labels, "table_name": header.table_name, "file_format_version": 5}
+    options = {
+        "column_labels": header.column_names_to_labels,
+        "table_name": header.table_name,
+        "file_format_version": 5,
+    }
     pyreadstat.write_xport(change(frame), path, **options)
 
 
@@ -140,33 +186,12 @@ def without_documents(study):
     """The data sets, define.xml and programs of a new study. Calling the steps saves the time of printing."""
     plan = load_plan(study)
     proglock("run", study)
-    files = {
-        "outcomes": LATEST.outcomes,
-        "baseline": LATEST.baseline,
-        "imputed": LATEST.imputed,
-        "scores": LATEST.scores,
-        "external_cells": paths.EXTERNAL_IMPUTED_CELLS,
-        "external": [LATEST.external] if plan.external else [],
-        "study": paths.STUDY_FILE,
-        "model": paths.MODEL,
-        "lock": paths.LOCK,
-        "originals": [path for path in package_paths.copied_files([]) if not path.endswith(".pdf")],
-    }
-    outputs = {
-        "variables": package_paths.VARIABLES,
-        "mappings": package_paths.MAPPINGS,
-        "xml": package_paths.DEFINE_XML,
-        "stylesheet": package_paths.STYLESHEET,
-        "pdf": package_paths.DEFINE_PDF,
-        "bootstrap": package_paths.BOOTSTRAP,
-        "second_opinion": package_paths.SECOND_OPINION,
-        "source": package_paths.SOURCE,
-        "pins": package_paths.PINS,
-        "study": package_paths.STUDY_FILE,
-        "model": package_paths.MODEL,
-        "lock": package_paths.LOCK,
-    }
-    job = Job(study, plan, files, {name: package_paths.in_study(plan, path) for name, path in outputs.items()})
+    cuts = history.analysed_cuts(read_trail(study).entries)
+    recorded = history.recorded_files(read_trail(study).entries)
+    copied = package_paths.places_of(plan).copied_files(recorded, package_paths.layouts_at(plan, cuts))
+    files = {"study": paths.STUDY_FILE, "model": paths.MODEL, "lock": paths.LOCK}
+    files["originals"] = [path for path in copied if not path.endswith(".pdf")]
+    job = Job(study, plan, files, {}, {"cuts": cuts, "redacted": False})
     with mock.patch.object(package, "html_to_pdf", str.encode):
         for step in ("write_datasets", "write_define", "write_programs", "write_tables", "copy_files"):
             getattr(package, step)(job)

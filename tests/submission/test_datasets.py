@@ -19,6 +19,7 @@ from studies import edit, hr_table, small_study
 from submission.packages import (
     DATASETS,
     LONG_LEVEL,
+    SPACES,
     edit_xpt,
     needs_r,
     pilot_study,
@@ -26,9 +27,6 @@ from submission.packages import (
     run,
     without_documents,
 )
-
-SPACES = {"odm": "http://www.cdisc.org/ns/odm/v1.3", "def": "http://www.cdisc.org/ns/def/v2.1"}
-SPACES["arm"] = "http://www.cdisc.org/ns/arm/v1.0"
 
 
 def read(root, name):
@@ -140,7 +138,7 @@ def test_every_variable_has_an_origin_and_a_derivation_and_the_score_cites_the_m
     assert json.loads((packaged / "frozen/lock.json").read_bytes())["model_sha256"] in derivation(
         items["IT.ADSL.SCORE"]
     )
-    assert set(define.xpath("//@AnalysisReason")) == {"SPECIFIED IN SAP"}
+    assert set(define.xpath("//@AnalysisReason")) == {"NOT STATED BY THE SPONSOR"}
 
 
 def test_each_results_selection_and_code_give_its_row_of_the_table(awkward):
@@ -180,6 +178,11 @@ def test_each_results_selection_and_code_give_its_row_of_the_table(awkward):
         ('"SEX" DataType="text" Length="1"', '"SEX" DataType="text" Length="2"', "SEX has length 1"),
         ('"SEX" DataType="text"', '"SEX" DataType="integer"', "SEX is text"),
         ('"SCORE" DataType="float"', '"SCORE" DataType="integer"', "SCORE has fractions"),
+        (
+            '"SCORE" DataType="float" Length="',
+            '"SCORE" DataType="float" Length="8" Comment="',
+            "more SignificantDigits",
+        ),
         (">Prognostic Score<", ">Score<", "SCORE has the label"),
         ('CodedValue="f"', 'CodedValue="F"', "SEX has values that are not in its code list, such as f"),
         ('Name="BILI" SAS', 'Name="BILE" SAS', "its variables are"),

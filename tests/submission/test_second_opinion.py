@@ -8,13 +8,13 @@ import pandas as pd
 
 import proglock
 from locations import EXAMPLES, ROOT
-from proglock.pipeline.rerun import rerun
 from score.cohorts import QUICK, quick, read
 from studies import hr_table
 from submission.packages import (
     DATASETS,
     edit_xpt,
     needs_r,
+    rerun,
     root_of,
     run,
     second_opinion,
@@ -86,7 +86,7 @@ subgroups: [group]
     assert "SCORE was supplied" in printed
     assert "Re-randomization p-values are not computed" in printed
     assert not (root / DATASETS / "adext.xpt").exists()
-    assert [agreement.difference for agreement in rerun(root, tmp_path / "rerun")] == [0] * 5
+    assert {agreement.difference for agreement in rerun(root, tmp_path / "rerun").agreements} == {0}
 
 
 def test_r_imputes_and_scores_with_every_learner(tmp_path):

@@ -1,51 +1,102 @@
 """What a package's rerun.py starts, once it has restored proglock."""
 
-import sys
+import os
 from pathlib import Path
 
 from proglock.analysis.results import Results
-from proglock.audit.lock import read_lock
-from proglock.errors import ProglockError
+from proglock.audit.checks import Problem
+from proglock.errors import ProglockError, counted
 from proglock.files import file_sha256, read_json
 from proglock.outputs import wording
-from proglock.pipeline.rerun import rerun, retrain
-from proglock.study.layout import LATEST
-from proglock.study.loading import load_plan
-from proglock.submission import package_paths
-from proglock.submission.verification import verify_package
+from proglock.pipeline.rerun import Rerun
+from proglock.study.layout import LATEST, Layout
+from proglock.submission.package_paths import ADDENDUM, STANDALONE, Places
+from proglock.submission.verification import check_files
 from proglock.tolerance import TOLERANCE
 
 
-def main(root: Path, folder: Path, with_training: bool, cores: int) -> int:
-    """Print the checks and the comparisons. The exit status is 0 only if all hold."""
-    problems = [problem for check in verify_package(root) for problem in check.problems]
-    for problem in dict.fromkeys(problems):
-        print(f"FAILED  {problem}")
-    if not problems:
-        print(
-            f"ok      The package verifies. Freeze hash {read_lock(root, package_paths.LOCK).freeze_sha256}", flush=True
-        )
-    plan = load_plan(root / package_paths.PROGRAMS)
-    agreements = rerun(root, folder, cores)
-    if with_training and plan.external:
-        agreements.append(retrain(root, folder, cores))
-    for agreement in agreements:
-        print(f"{'ok' if agreement.holds else 'FAILED':<8}{agreement}")
-    print(f"\nThe primary analysis as rerun, HR ({wording.level(plan)} CI) against {plan.control}:")
-    for result in Results.from_json(read_json(folder / LATEST.analysis)):
-        if result.analysis == plan.primary.name and not result.subgroup:
-            print(f"  {result.treatment}, {result.method}: {wording.estimate(result)}")
-    identical = file_sha256(folder / LATEST.hr_table) == file_sha256(root / package_paths.copy_of(LATEST.hr_table))
-    print(f"Every result: {folder / LATEST.hr_table}{', the same bytes as submitted' if identical else ''}\n")
-    if problems or not all(agreement.holds for agreement in agreements):
-        print("NOT REPRODUCED: see the lines marked FAILED.")
-        return 1
-    print(f"REPRODUCED: every number agrees with the submitted one to {TOLERANCE:g}.")
-    return 0
-
-
-if __name__ == "__main__":
+def start(root: str, layout: str, folder: str, task: str) -> int:
+    """Print the checks, the comparisons and both verdicts. A PDF that was saved again leaves the exit status 0."""
+    places = ADDENDUM if layout == ADDENDUM.layout else STANDALONE
     try:
-        sys.exit(main(Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3] == "retrain", int(sys.argv[4])))
-    except (ProglockError, OSError) as error:
-        sys.exit(f"NOT REPRODUCED: {error}")
+        changed = _check_files(Path(root), places)
+        reproduced = _check_numbers(Path(root), places, Path(folder), with_training=task == "retrain")
+    except KeyboardInterrupt:
+        return 130
+    only_pdfs = all(path.endswith(".pdf") for path in changed)
+    if not changed:
+        print("\nFILES INTACT: every file of the package is as it was built.")
+    elif only_pdfs:
+        print(
+            f"\nFILES CHANGED: {counted(len(changed), 'PDF')} only. Saving a PDF again changes it, and no number here."
+        )
+    else:
+        print(f"\nFILES CHANGED: {counted(len(changed), 'file')}; see the lines marked CHANGED.")
+    if reproduced:
+        print(f"REPRODUCED: every number that was compared agrees to {TOLERANCE:g}.")
+    else:
+        print("NOT REPRODUCED: see the lines marked FAILED.")
+    return 0 if reproduced and only_pdfs else 1
+
+
+def _check_files(root: Path, places: Places) -> set[str]:
+    try:
+        checks = check_files(root, places, signatures=False)
+        problems = [problem for check in checks for problem in check.problems]
+    except Exception as error:
+        checks, problems = [], [Problem(".", _explained(error))]
+    for problem in dict.fromkeys(problems):
+        _line("CHANGED", problem)
+    for check in checks:
+        if not check.problems:
+            _line(
+                "note" if check.skipped else "ok", " ".join([*[f"{check.title}."] * (not check.skipped), *check.notes])
+            )
+    return {problem.path for problem in problems}
+
+
+def _check_numbers(root: Path, places: Places, folder: Path, with_training: bool) -> bool:
+    rerun = None
+    try:
+        rerun = Rerun(root, places, folder, os.cpu_count() or 1)
+        found = rerun.compare()
+        if with_training and rerun.submitted.has_external:
+            found.agreements.append(rerun.retrain())
+        elif with_training:
+            found.unchecked.append("This package has no external cohort to train from.")
+    except Exception as error:
+        for text in (*(rerun.found.changed_values if rerun else ()), _explained(error)):
+            _line("FAILED", text)
+        return False
+    for text in found.changed_values:
+        _line("FAILED", text)
+    for agreement in found.agreements:
+        _line("ok" if agreement.holds else "FAILED", agreement)
+    for text in found.unchecked:
+        _line("note", text)
+    _print_results(rerun)
+    return not found.faults
+
+
+def _print_results(rerun: Rerun) -> None:
+    for layout in rerun.plan.endpoint_layouts(Layout(cut=rerun.submitted.cuts[-1])):
+        plan = rerun.plan.at(layout)
+        what = f"{plan.endpoint.name}, analysis {plan.primary.name}"
+        print(f"\n{what}, HR ({wording.level(plan)} CI) against {plan.control}:")
+        for result in Results.from_json(read_json(rerun.folder / layout.analysis)):
+            if result.analysis == plan.primary.name and not result.subgroup:
+                print(f"  {result.treatment}, {result.method}: {wording.estimate(result)}")
+    table = rerun.folder / LATEST.hr_table
+    identical = file_sha256(table) == file_sha256(rerun.root / rerun.places.copy_of(LATEST.hr_table))
+    print(f"Every hazard ratio: {table}{', the same bytes as submitted' if identical else ''}")
+
+
+def _explained(error: Exception) -> str:
+    """A file that was altered or replaced can fail anywhere, and a reviewer is not served by a traceback."""
+    if isinstance(error, ProglockError):
+        return str(error)
+    return f"A file cannot be used as it is ({type(error).__name__}: {error}). See any line marked CHANGED."
+
+
+def _line(mark: str, text: object) -> None:
+    print(f"{mark:<8}{text}".replace("\n", "\n" + " " * 8), flush=True)

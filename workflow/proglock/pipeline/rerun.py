@@ -1,82 +1,225 @@
 """Rerun a package from its transport files, by the pipeline's own steps."""
 
 import json
-from collections.abc import Callable
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from proglock.files import copy, read_csv, read_json, write_json
-from proglock.frame_files import read_frame, write_frame
-from proglock.pipeline.job import Job
-from proglock.pipeline.steps import analyse
+import pandas as pd
+
+from proglock.errors import InputError
+from proglock.files import copy, files_under, read_json, write_json
+from proglock.frame_files import read_frame, read_scores, write_frame
+from proglock.pipeline.job import Files, Job
+from proglock.pipeline.steps import analyse, combine, decide
 from proglock.study import paths
-from proglock.study.layout import LATEST
-from proglock.study.loading import load_plan
-from proglock.submission import package_paths
+from proglock.study.columns import ARM, EVENT, ID, REASON, SCORE, TIME
+from proglock.study.layout import LATEST, Layout
+from proglock.study.plan import Plan
+from proglock.submission import sponsor_data
+from proglock.submission.package_paths import Places, layouts_at
 from proglock.submission.restoring import Submitted
+from proglock.submission.submitted_plan import submitted_plan
 from proglock.tolerance import Agreement, compare, read_values
 
-_FILES = {
-    "model": paths.MODEL,
-    "external_cells": paths.EXTERNAL_IMPUTED_CELLS,
-    "baseline": LATEST.baseline,
-    "outcomes": LATEST.outcomes,
-    "imputed": LATEST.imputed,
-    "cells": LATEST.imputed_cells,
-    "scores": LATEST.scores,
-    "table": LATEST.hr_table,
-    "results": LATEST.analysis,
-    "description": LATEST.description,
-}
+_RECORDED_LOOKS = "recorded-looks.json"
+ReadSponsorData = Callable[[Plan], pd.DataFrame]
 
 
-def rerun(root: Path, folder: Path, cores: int = 1) -> list[Agreement]:
-    """Impute, score and analyse into `folder`, and compare with what the package at `root` holds."""
-    plan = load_plan(root / package_paths.PROGRAMS)
-    submitted = Submitted(root, plan)
-    files = _FILES | ({"external": LATEST.external} if plan.external else {})
-    job = Job(folder, plan, files, files, cores=cores)
-    copy(root / package_paths.MODEL, job.output("model"))
-    write_json(job.output("external_cells"), [])
-    write_frame(job.output("baseline"), submitted.baseline())
-    write_frame(job.output("outcomes"), submitted.outcomes())
-    if plan.external:
-        write_frame(job.output("external"), submitted.external())
-    for step in (analyse.impute_trial, analyse.score_trial, analyse.analyse, analyse.describe):
-        step(job)
-    imputed, subjects = read_frame(job.input("imputed")), submitted.adsl["USUBJID"]
+@dataclass
+class Comparisons:
+    agreements: list[Agreement] = field(default_factory=list)
+    changed_values: list[str] = field(default_factory=list)  # In the sponsor's data sets, by subject.
+    unchecked: list[str] = field(default_factory=list)
 
-    def by_subject(column: Any) -> dict[str, Any]:
-        return dict(zip(subjects, column.tolist(), strict=True))
-
-    def both(read: Callable[[Path], Any], path: str) -> tuple[Any, Any]:
-        return read(folder / path), read(root / package_paths.copy_of(path))
-
-    filled = submitted.covariates(submitted.adsl, "imputed")
-    scores, listed = both(lambda path: [float(row["score"]) for row in read_csv(path)], LATEST.scores)
-    return [
-        compare(
-            "Covariates after imputation, against ADSL",
-            {name: by_subject(imputed[name]) for name in filled},
-            {name: by_subject(column) for name, column in filled.items()},
-        ),
-        compare("Scores, against ADSL", dict(zip(subjects, scores, strict=True)), by_subject(submitted.adsl["SCORE"])),
-        compare("Scores, against scores.csv", scores, listed),
-        compare("Hazard ratios and tests, against hr.csv", *both(read_values, LATEST.hr_table)),
-        compare("Descriptive statistics, against description.json", *both(read_json, LATEST.description)),
-    ]
+    @property
+    def faults(self) -> list[str]:
+        return [*self.changed_values, *(str(agreement) for agreement in self.agreements if not agreement.holds)]
 
 
-def retrain(root: Path, folder: Path, cores: int = 1) -> Agreement:
-    """Learn the imputer and the score again from ADEXT, which `rerun` has restored into `folder`."""
-    from proglock.pipeline.steps import freeze
-    from proglock.score.model import FrozenModel
+class Rerun:
+    """Works in `folder`, which it lays out as a study."""
 
-    files = {"cohort": LATEST.external, "imputer": paths.IMPUTER, "imputed": paths.EXTERNAL_IMPUTED}
-    files["learner"] = paths.LEARNER
-    job = Job(folder, load_plan(root / package_paths.PROGRAMS), files, files, cores=cores)
-    freeze.impute_external(job)
-    freeze.train_model(job)
-    model = FrozenModel.assemble(read_json(job.input("imputer")), read_json(job.input("learner")))
-    what = "The model, trained again from ADEXT, against model.json"
-    return compare(what, json.loads(model.to_bytes()), read_json(root / package_paths.MODEL))
+    def __init__(self, root: Path, places: Places, folder: Path, cores: int = 1) -> None:
+        self.root, self.places, self.folder, self.cores = root, places, folder, cores
+        self.plan, self.submitted = submitted_plan(root, places), Submitted(root, places)
+        self.layouts = layouts_at(self.plan, self.submitted.cuts)
+        self.found = Comparisons()
+
+    def compare(self, read_sponsor_data: ReadSponsorData | None = None) -> Comparisons:
+        """Impute, score, analyse and decide at every cut, and compare with what the package holds."""
+        shutil.rmtree(self.folder / paths.RESULTS / "cuts", ignore_errors=True)
+        shutil.rmtree(self.folder / paths.RESULTS / "tables", ignore_errors=True)
+        copy(self.root / self.places.model, self.folder / paths.MODEL)
+        write_json(self.folder / paths.EXTERNAL_IMPUTED_CELLS, [])
+        for layout in self.layouts:
+            plan = self.plan.at(layout)
+            trial = self.submitted.trial(plan)
+            if self.places.addendum and layout.cut == self.submitted.cuts[-1]:
+                found = (
+                    read_sponsor_data(plan) if read_sponsor_data else sponsor_data.read_sponsor_data(self.root, plan)
+                )
+                trial = self._from_sponsor(plan, found, trial)
+            self._analyse(plan, trial)
+            self._compare_subjects(plan)
+        if self.plan.hypotheses:
+            self._decide()
+        for cut in self.submitted.cuts:
+            self._join(Layout(cut=cut))
+        self._compare_tables()
+        if self.plan.external and not self.submitted.has_external:
+            self.found.unchecked.append(
+                "The external cohort was redacted, so its statistics and the model's training were not checked."
+            )
+        return self.found
+
+    def retrain(self) -> Agreement:
+        """Learn the imputer and the scores again from ADEXT, which `compare` has restored."""
+        from proglock.pipeline.steps import freeze
+
+        trained = [Layout(plan.endpoint.key) for plan in self.plan.trained]
+        files: Files = {"imputer": paths.IMPUTER, "imputed": paths.EXTERNAL_IMPUTED}
+        cohorts = [layout.external for layout in trained]
+        freeze.impute_external(self._job(LATEST, {**files, "cohort": cohorts}))
+        for layout in trained:
+            own: Files = {
+                "cohort": layout.external,
+                "cohorts": cohorts if layout.endpoint else [],
+                "learner": layout.learner,
+            }
+            freeze.train_model(self._job(layout, {**files, **own}))
+        model = freeze.trained_document(self._job(LATEST, {**files, "learner": [at.learner for at in trained]}))
+        stored = read_json(self.root / self.places.model)
+        for part in (stored, *stored.get("endpoints", {}).values()):
+            part["card"].pop("validation", None)  # That cohort is not submitted.
+        return compare(
+            "The model, trained again from ADEXT, against the frozen one", json.loads(json.dumps(model)), stored
+        )
+
+    def _job(self, layout: Layout, files: Files, **params: object) -> Job:
+        return Job(self.folder, self.plan.at(layout), files, files, params, cores=self.cores, layout=layout)
+
+    def _from_sponsor(self, plan: Plan, found: pd.DataFrame, used: pd.DataFrame) -> pd.DataFrame:
+        what = f"{_of(plan)}The sponsor's values"
+        if differences := sponsor_data.value_differences(plan, found, used):
+            self.found.changed_values += [f"{what}: {text}" for text in differences]
+        else:
+            self.found.agreements.append(Agreement(f"{what}, against those that were analysed", used.size, 0.0, ""))
+        return sponsor_data.in_order_of(found, used)
+
+    def _analyse(self, plan: Plan, trial: pd.DataFrame) -> None:
+        layout = plan.layout
+        files = {
+            "model": paths.MODEL,
+            "external_cells": paths.EXTERNAL_IMPUTED_CELLS,
+            "baseline": layout.baseline,
+            "outcomes": layout.outcomes,
+            "imputed": layout.imputed,
+            "cells": layout.imputed_cells,
+            "scores": layout.scores,
+            "table": layout.hr_table,
+            "results": layout.analysis,
+            "description": layout.description,
+        }
+        outcomes = [name for name in (ARM, TIME, EVENT, REASON) if name in trial]
+        write_frame(self.folder / layout.baseline, trial.drop(columns=outcomes))
+        write_frame(self.folder / layout.outcomes, trial[[ID, *outcomes]])
+        if self.submitted.has_external:
+            files["external"] = layout.external
+            write_frame(self.folder / layout.external, self.submitted.external(plan))
+        for step in (analyse.impute_trial, analyse.score_trial, analyse.analyse, analyse.describe):
+            step(self._job(layout, files))
+
+    def _decide(self) -> None:
+        """Take every look anew. A look stands as it was first taken, so where these differ, the recorded ones count."""
+        cuts = self.submitted.cuts
+        last = Layout(cut=cuts[-1]).looks
+
+        def decide_all(recorded: list[str] | None) -> None:
+            for k, cut in enumerate(cuts):
+                before = [Layout(cut=cuts[k - 1]).looks] if k else []
+                decide.decide(self._job(Layout(cut=cut), {"recorded": recorded or before}, earlier_cuts=cuts[:k]))
+
+        decide_all(None)
+        found, stored = read_json(self.folder / last), self._stored(last, read_json)
+        looks = compare("Each look's spending time and correlations", found["recorded"], stored["recorded"])
+        if looks.holds:
+            self.found.agreements.append(looks)
+            return
+        self.found.unchecked.append(
+            "The looks' spending times and correlations are taken as they were recorded. These data and this plan give "
+            f"others (at {looks.place or 'the number of looks'}), as they do where data were corrected or removed "
+            "after a look, or the plan was amended."
+        )
+        write_json(self.folder / _RECORDED_LOOKS, stored)
+        decide_all([_RECORDED_LOOKS])
+
+    def _join(self, whole: Layout) -> None:
+        if self.plan.endpoint.key:
+            first = self.folder / self.plan.endpoint_layouts(whole)[0].folder
+            tables = [whole.table(path.stem) for path in sorted(first.glob("tables/*.csv"))]
+            combine.join_endpoints(self._job(whole, {"tables": tables, "scores": whole.scores}))
+        if whole.cut and whole.cut == self.submitted.cuts[-1]:
+            for path in (whole.scores, *files_under(self.folder, f"{whole.folder}/tables")):
+                copy(self.folder / path, self.folder / LATEST.folder / path.removeprefix(f"{whole.folder}/"))
+
+    def _compare_subjects(self, plan: Plan) -> None:
+        layout, stored = plan.layout, self.submitted.derived(plan).set_index(ID)
+        found = read_frame(self.folder / layout.imputed).set_index(ID)
+        found[SCORE] = read_scores(self.folder / layout.scores, found.index)
+        for what, names in (("Covariates after imputation", stored.columns.drop(SCORE)), ("Scores", [SCORE])):
+            ours, theirs = ({name: _by_subject(frame[name]) for name in names} for frame in (found, stored))
+            self.found.agreements.append(compare(f"{_of(plan)}{what}, against the data sets", ours, theirs))
+        described, submitted = read_json(self.folder / layout.description), self._stored(layout.description, read_json)
+        if not self.submitted.has_external:
+            described, submitted = (_without_external(each) for each in (described, submitted))
+        self.found.agreements.append(compare(f"{_of(plan)}Descriptive statistics", described, submitted))
+
+    def _compare_tables(self) -> None:
+        compared = set()
+        for path in self._tables():
+            compared.add(place := self.places.copy_of(path))
+            found, stored = read_values(self.folder / path), self._stored(path, read_values)
+            if path.endswith("/imputed.csv") or not self.submitted.has_external:
+                stored = [row for row in stored if not _is_of_external(row)]
+            if path.endswith("/scores.csv"):
+                found, stored = ({f"subject {row['id']}": row for row in rows} for rows in (found, stored))
+            self.found.agreements.append(compare(place.removeprefix(f"{self.places.misc}/"), found, stored))
+        held = files_under(self.root, f"{self.places.misc}/{paths.RESULTS}")
+        if others := [path for path in held if path.endswith(".csv") and path not in compared]:
+            self.found.unchecked.append(f"Not computed again: {', '.join(others)}.")
+
+    def _tables(self) -> Iterator[str]:
+        for layout in dict.fromkeys((*self.layouts, *(each.whole for each in self.layouts), LATEST)):
+            yield layout.scores
+            yield from files_under(self.folder, f"{layout.folder}/tables")
+
+    def _stored(self, path: str, read: Callable[[Path], Any]) -> Any:
+        place = self.places.copy_of(path)
+        try:
+            return read(self.root / place)
+        except (OSError, ValueError, AttributeError):
+            raise InputError(f"{place} is missing or damaged, so there is nothing to compare with.") from None
+
+
+def _of(plan: Plan) -> str:
+    """Which endpoint and cut a line is about, where the study has several."""
+    where = ", ".join(filter(None, (plan.cut.name, plan.endpoint.key)))
+    return f"{where}: " if where else ""
+
+
+def _by_subject(column: "pd.Series[Any]") -> dict[str, Any]:
+    return {f"subject {subject}": value for subject, value in zip(column.index, column.tolist(), strict=True)}
+
+
+def _is_of_external(row: dict[str, Any]) -> bool:
+    """Whether a table's row is one of the external cohort's imputed cells or statistics."""
+    described = row.get("table") == "description"
+    of_cohort = row.get("population") == "external" or row.get("statistic") == "standardized_difference"
+    return row.get("cohort") == "external" or (described and of_cohort)
+
+
+def _without_external(description: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in description.items() if key not in ("external", "differences")}

@@ -24,6 +24,7 @@ class SubmissionSection(TypedDict):
     source_data: Paragraphs
     external_data: Paragraphs
     conformance: Paragraphs
+    specified_in_sap: list[str]
     dataset_json: bool
     variables: dict[str, ChosenName]
 

@@ -10,27 +10,28 @@ from proglock.files import files_under
 from proglock.submission import package_paths, spelling
 from proglock.submission.datasets import Dataset
 from proglock.submission.define_checks import Define
+from proglock.submission.package_paths import Places
 from proglock.submission.transport import read_xpt
 
 _VERSION_5 = b"HEADER RECORD*******LIBRARY HEADER RECORD!!!!!!!"
 
 
-def package_checks(root: Path, datasets: list[Dataset], files: Collection[str]) -> list[Check]:
+def package_checks(root: Path, places: Places, datasets: list[Dataset], files: Collection[str]) -> list[Check]:
     """`files` are all that the package will hold; the guide itself is still to be written."""
-    define = Define(root / package_paths.DEFINE_XML)
+    define = Define(root / places.define_xml)
     found = {
         "Each transport file is version 5, in ASCII, and within that version's limits on names, labels and values": [
-            problem for dataset in datasets for problem in _limit_problems(root, dataset)
+            problem for dataset in datasets for problem in _limit_problems(root / places.dataset_file(dataset.name))
         ],
         "Each value, read back from its transport file, is exactly the one that was analysed": [
-            problem for dataset in datasets for problem in _value_problems(root, dataset)
+            problem
+            for dataset in datasets
+            for problem in _value_problems(root / places.dataset_file(dataset.name), dataset)
         ],
-        "define.xml is valid against the XML schemas of Define-XML 2.1 and ARM 1.0": define.schema_problems(),
-        "Every OID in define.xml is defined once, and every reference to one resolves": define.reference_problems(),
-        "Every file that define.xml refers to is in the package": define.file_problems(
-            [Path(package_paths.GUIDE).name]
-        ),
-        "Variables, order, types, lengths, labels, code lists and keys agree between define.xml and the data": (
+        f"{define.name} is valid against the XML schemas of Define-XML 2.1 and ARM 1.0": define.schema_problems(),
+        f"Every OID in {define.name} is defined once, and every reference to one resolves": define.reference_problems(),
+        f"Every file that {define.name} refers to is in the package": define.file_problems([Path(places.guide).name]),
+        f"Variables, order, types, lengths, labels, code lists and keys agree between {define.name} and the data": (
             define.dataset_problems()
         ),
         "File names have lower-case letters, digits, hyphens and one period, and at most 64 characters": [
@@ -50,8 +51,7 @@ def package_check(number: int, title: str, faults: list[str]) -> Check:
     return Check(number, title, [Problem(".", fault) for fault in faults])
 
 
-def _limit_problems(root: Path, dataset: Dataset) -> Iterator[str]:
-    path = root / package_paths.dataset_file(dataset.name)
+def _limit_problems(path: Path) -> Iterator[str]:
     with path.open("rb") as file:
         if file.read(len(_VERSION_5)) != _VERSION_5:
             yield f"{path.name} is not version 5"
@@ -63,8 +63,8 @@ def _limit_problems(root: Path, dataset: Dataset) -> Iterator[str]:
             yield f"{path.name}: {name} has a name, label or value that is too long or not ASCII"
 
 
-def _value_problems(root: Path, dataset: Dataset) -> Iterator[str]:
-    meant, (read, _) = dataset.frame(), read_xpt(root / package_paths.dataset_file(dataset.name))
+def _value_problems(path: Path, dataset: Dataset) -> Iterator[str]:
+    meant, (read, _) = dataset.frame(), read_xpt(path)
     for field in dataset.fields:
         if field.name not in read or not np.array_equal(read[field.name], meant[field.name], field.type != "text"):
             yield f"{dataset.name}.{field.name} does not come back from its transport file as it was written"

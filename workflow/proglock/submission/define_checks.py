@@ -94,7 +94,10 @@ class Define:
                 continue
             if item.get("DataType") == "integer" and (values % 1 != 0).any():
                 yield f"{name} has fractions; {self.name} has integer"
-            if (width := header.variable_storage_width[name]) != int(item.get("Length", width)):
+            # Of a number, Length counts digits and not bytes.
+            if numeric and int(item.get("Length", 10**6)) < int(item.get("SignificantDigits", 0)):
+                yield f"{name} has more SignificantDigits than its Length in {self.name}"
+            if not numeric and (width := header.variable_storage_width[name]) != int(item.get("Length", width)):
                 yield f"{name} has length {width}; {self.name} has {item.get('Length')}"
             if (label := header.column_names_to_labels[name]) != _description(item):
                 yield f'{name} has the label "{label}"; {self.name} has "{_description(item)}"'

@@ -4,8 +4,9 @@ Every command parses the packaging rules, so this module is light and raises not
 """
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Literal
 
@@ -13,49 +14,192 @@ from proglock.audit import history
 from proglock.audit.entry import Entry
 from proglock.files import read_json
 from proglock.study import paths
-from proglock.study.layout import LATEST
+from proglock.study.layout import LATEST, Layout
 from proglock.study.plan import Plan
+from proglock.study.sources import Source
 from proglock.study.submission_section import submission_of
 
-CHECKSUMS = "checksums.txt"
-
 DATASETS = "analysis/adam/datasets"
-DEFINE_XML = f"{DATASETS}/define.xml"
-STYLESHEET = f"{DATASETS}/define.xsl"
-DEFINE_PDF = f"{DATASETS}/define.pdf"
-GUIDE = f"{DATASETS}/adrg.pdf"
-
 PROGRAMS = "analysis/adam/programs"
-BOOTSTRAP = f"{PROGRAMS}/rerun.py"
-SECOND_OPINION = f"{PROGRAMS}/second-opinion.r"
-SOURCE = f"{PROGRAMS}/proglock-pkglite.txt"
-PINS = f"{PROGRAMS}/requirements.txt"
-STUDY_FILE = f"{PROGRAMS}/study.yaml"
-MODEL = f"{PROGRAMS}/model.json"
-LOCK = f"{PROGRAMS}/lock.json"
-VARIABLES = f"{PROGRAMS}/variables.json"
+# Of the study's files, those that every package since the first release holds.
+ALWAYS_COPIED = (paths.LOCK, paths.CERTIFICATE_PDF, LATEST.report_pdf, LATEST.hr_table, LATEST.scores)
 
-# Under misc/, frozen/, results/ and audit/ hold copies of the study's files, at the paths that signatures name.
-MISC = "misc"
-MAPPINGS = f"{MISC}/mappings.csv"
-TRAIL = f"{MISC}/{paths.TRAIL}"
-TRAIL_PDF = f"{MISC}/{paths.AUDIT}/trail.pdf"
-TRAIL_CSV = f"{MISC}/{paths.AUDIT}/trail.csv"
-# audit/ grows with every command and signature. With a list of its own, all else stays the same to the byte.
-TRAIL_CHECKSUMS = f"{MISC}/{paths.AUDIT}/trail-checksums.txt"
-
-ALWAYS_COPIED = (
-    paths.LOCK,
-    paths.CERTIFICATE_PDF,
-    LATEST.report_pdf,
-    LATEST.hr_table,
-    LATEST.scores,
-    LATEST.imputed_cells,
-    LATEST.description,
-)
-_COPIED_FOLDERS = (f"{LATEST.folder}/tables", f"{LATEST.folder}/figures")
+_USUAL_TYPES = (".csv", ".pdf", ".py", ".r", ".rtf", ".txt")
+_BINARY_TYPES = (".p7s", ".tsr")
 _LEGAL_FOLDER = re.compile(r"[a-z0-9-]{1,64}")
 _LEGAL_FILE = re.compile(r"(?=.{3,64}$)[a-z0-9-]+\.[a-z0-9]+")
+
+
+@dataclass(frozen=True)
+class Places:
+    """The paths of one `submission.layout`. An addendum takes no name that a sponsor's own file would have."""
+
+    layout: Literal["standalone", "addendum"]
+
+    @property
+    def addendum(self) -> bool:
+        return self.layout == "addendum"
+
+    @property
+    def misc(self) -> str:
+        return "misc/proglock" if self.addendum else "misc"
+
+    @property
+    def checksums(self) -> str:
+        return f"{self.misc}/checksums.txt" if self.addendum else "checksums.txt"
+
+    @property
+    def define_xml(self) -> str:
+        return self._document("define", "xml")
+
+    @property
+    def stylesheet(self) -> str:
+        return self._document("define", "xsl")
+
+    @property
+    def define_pdf(self) -> str:
+        return self._document("define", "pdf")
+
+    @property
+    def guide(self) -> str:
+        return self._document("adrg", "pdf")
+
+    @property
+    def workbook(self) -> str:
+        return f"{self.misc}/specifications.xlsx"
+
+    @property
+    def mappings(self) -> str:
+        return f"{self.misc}/mappings.csv"
+
+    @property
+    def bootstrap(self) -> str:
+        return self._program("rerun.py")
+
+    @property
+    def second_opinion(self) -> str:
+        return self._program("second-opinion.r")
+
+    @property
+    def source(self) -> str:
+        return f"{PROGRAMS}/proglock-pkglite.txt"
+
+    @property
+    def pins(self) -> str:
+        return self._program("requirements.txt")
+
+    @property
+    def study_file(self) -> str:
+        return self._program("study.yaml")
+
+    @property
+    def model(self) -> str:
+        return self._program("model.json")
+
+    @property
+    def lock(self) -> str:
+        return self._program("lock.json")
+
+    @property
+    def variables(self) -> str:
+        return self._program("variables.json")
+
+    @property
+    def trail(self) -> str:
+        return self.copy_of(paths.TRAIL)
+
+    @property
+    def trail_pdf(self) -> str:
+        return self.copy_of(f"{paths.AUDIT}/trail.pdf")
+
+    @property
+    def trail_csv(self) -> str:
+        return self.copy_of(f"{paths.AUDIT}/trail.csv")
+
+    @property
+    def trail_checksums(self) -> str:
+        """audit/ grows with every command and signature. With a list of its own, all else stays the same."""
+        return self.copy_of(f"{paths.AUDIT}/trail-checksums.txt")
+
+    def copy_of(self, path: str) -> str:
+        """Where a file of the study lies: under the path that signatures name, as far as that is a legal one."""
+        file = PurePosixPath(path)
+        return "/".join((self.misc, *map(slug, file.parent.parts), self._travelling(slug(file.stem) + file.suffix)))
+
+    def in_base64(self, path: str) -> bool:
+        """Whether the copy of this file of the study is its Base64 text."""
+        return self.addendum and path.endswith(_BINARY_TYPES)
+
+    def original_name(self, name: str) -> str:
+        """The name that a file had before it travelled as text."""
+        return re.sub(r"-(\w+)\.txt$", r".\1", name) if self.addendum else name
+
+    def figure_file(self, name: str) -> str:
+        return f"{self.misc}/figures/{slug(name)}.pdf"
+
+    def table_file(self, name: str) -> str:
+        return f"{self.misc}/tables/{name}.rtf"
+
+    def dataset_names(self, earlier_cut: int | None = None) -> tuple[str, str]:
+        """The data sets of subjects and of outcomes: at the latest cut, or at an earlier one, counted from 1."""
+        if earlier_cut is None:
+            return ("USEDSL", "USEDTTE") if self.addendum else ("ADSL", "ADTTE")
+        subjects, outcomes = ("ADPSL", "ADPTTE") if self.addendum else ("ADSL", "ADTTE")
+        return f"{subjects}{earlier_cut:02d}", f"{outcomes}{earlier_cut:02d}"
+
+    def is_record(self, name: str) -> bool:
+        """Whether this is no analysis data set, but the record of the values that were read from the sponsor's."""
+        return self.addendum and name in self.dataset_names()
+
+    def dataset_file(self, name: str, extension: str = "xpt") -> str:
+        return f"{self.misc if self.is_record(name) else DATASETS}/{name.lower()}.{extension}"
+
+    def dataset_files(self, plan: Plan, cuts: Sequence[str | None], with_external: bool) -> list[str]:
+        names = [name for number in (None, *range(1, len(cuts))) for name in self.dataset_names(number)]
+        names += ["ADPROG"] * self.addendum + ["ADEXT"] * with_external
+        as_json = [name for name in names if submission_of(plan)["dataset_json"] and not self.is_record(name)]
+        return [*map(self.dataset_file, names), *(self.dataset_file(name, "json") for name in as_json)]
+
+    def display_files(self, folder: Path, kind: Literal["tables", "figures"]) -> list[str]:
+        """The data decide which tables a study has, so its report lists them."""
+        file = self.table_file if kind == "tables" else self.figure_file
+        with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
+            return [file(name) for name in read_json(folder / LATEST.contents)[kind]]
+        return []
+
+    def copied_files(self, recorded: Collection[str], layouts: Sequence[Layout]) -> list[str]:
+        """The study's files that go in as they are. A design or simulation report goes as HTML only without a PDF."""
+        optional = {path for path in recorded if str(PurePosixPath(path).parent) in (paths.DESIGN, paths.SIMULATION)}
+        reports = (
+            path
+            for path in sorted(optional)
+            if path.endswith(".pdf") or (path.endswith(".html") and path.removesuffix("html") + "pdf" not in optional)
+        )
+        kinds = ("tables",) if self.addendum else ("tables", "figures")
+        every = [LATEST, *(layout.whole for layout in layouts), *layouts]
+        folders = {f"{layout.folder}/{kind}" for layout in every for kind in kinds}
+        others = {layout.looks for layout in every}
+        results = sorted(path for path in recorded if history.is_under(path, *folders) or path in others)
+        needed = (
+            path for at in layouts for path in (at.report_pdf, at.hr_table, at.scores, at.whole.scores, at.description)
+        )
+        return list(dict.fromkeys((*ALWAYS_COPIED, *needed, *results, *reports)))
+
+    def _document(self, name: str, extension: str) -> str:
+        return f"{DATASETS}/{name}{'-adprog' if self.addendum else ''}.{extension}"
+
+    def _program(self, name: str) -> str:
+        return f"{PROGRAMS}/{'proglock-' if self.addendum else ''}{self._travelling(name)}"
+
+    def _travelling(self, name: str) -> str:
+        return f"{name.replace('.', '-')}.txt" if self.addendum and not name.endswith(_USUAL_TYPES) else name
+
+
+STANDALONE, ADDENDUM = Places("standalone"), Places("addendum")
+
+
+def places_of(plan: Plan) -> Places:
+    return Places(submission_of(plan)["layout"])
 
 
 def slug(text: str) -> str:
@@ -78,49 +222,16 @@ def in_study(plan: Plan, path: str = "") -> str:
     return f"{paths.SUBMISSION}/{root(plan)}/{path}".removesuffix("/")
 
 
-def dataset_files(plan: Plan, extension: str = "xpt") -> list[str]:
-    return [dataset_file(name, extension) for name in ("ADSL", "ADTTE", *(["ADEXT"] if plan.external else []))]
+def sponsor_files(source: Source) -> list[str]:
+    """The names under which the sponsor submits this source: its outcomes, then ADSL if it reads that."""
+    stem = PurePosixPath(source.file).stem.lower()
+    main = stem if re.fullmatch("ad[a-z0-9]{1,6}", stem) else "adtte"
+    return [f"{main}.xpt", *(["adsl.xpt"] if source.subjects else [])]
 
 
-def dataset_file(name: str, extension: str = "xpt") -> str:
-    return f"{DATASETS}/{name.lower()}.{extension}"
-
-
-def json_files(plan: Plan) -> list[str]:
-    return dataset_files(plan, "json") if submission_of(plan)["dataset_json"] else []
-
-
-def copy_of(path: str) -> str:
-    return f"{MISC}/{path}"
-
-
-def figure_file(name: str) -> str:
-    return f"{MISC}/figures/{slug(name)}.pdf"
-
-
-def table_file(name: str) -> str:
-    return f"{MISC}/tables/{name}.rtf"
-
-
-def display_files(folder: Path, kind: Literal["tables", "figures"]) -> list[str]:
-    """The data decide which tables a study has, so its report lists them."""
-    with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
-        return [
-            table_file(n) if kind == "tables" else figure_file(n) for n in read_json(folder / LATEST.contents)[kind]
-        ]
-    return []
-
-
-def copied_files(recorded: Collection[str]) -> list[str]:
-    """The study's files that go in as they are. A design or simulation report goes as HTML only if it has no PDF."""
-    optional = {path for path in recorded if str(PurePosixPath(path).parent) in (paths.DESIGN, paths.SIMULATION)}
-    reports = (
-        path
-        for path in sorted(optional)
-        if path.endswith(".pdf") or (path.endswith(".html") and path.removesuffix("html") + "pdf" not in optional)
-    )
-    results = sorted(path for path in recorded if history.is_under(path, *_COPIED_FOLDERS))
-    return list(dict.fromkeys((*ALWAYS_COPIED, *results, *reports)))
+def layouts_at(plan: Plan, cuts: Iterable[str | None]) -> list[Layout]:
+    """Of each endpoint at each of these cuts."""
+    return [layout for cut in cuts for layout in plan.endpoint_layouts(Layout(cut=cut))]
 
 
 def signature_files(recorded: Iterable[str]) -> list[str]:

@@ -17,6 +17,12 @@ def texts(plan: Plan) -> dict[str, Any]:
     return {key: submission_of(plan).get(key) for key in _TEXTS}
 
 
+def missing_texts(plan: Plan) -> list[str]:
+    """An addendum is appended to the sponsor's own guide, which describes the trial."""
+    needed = ("external_data", "conformance") if submission_of(plan)["layout"] == "addendum" else _TEXTS
+    return [key for key in needed if not texts(plan)[key]]
+
+
 def chosen_names(plan: Plan) -> dict[str, ChosenName]:
     """`submission.variables`, once it is known to fit the plan."""
     chosen = submission_of(plan)["variables"]
@@ -32,3 +38,15 @@ def chosen_names(plan: Plan) -> dict[str, ChosenName]:
     if problems:
         raise InputError(list_problems(paths.STUDY_FILE, problems))
     return chosen
+
+
+def require_known_analyses(plan: Plan) -> None:
+    """A slip in `submission.specified_in_sap` would silently assert less than the sponsor means to."""
+    known = {analysis.name for at in plan.endpoint_layouts(plan.layout) for analysis in plan.at(at).analyses}
+    problems = [
+        f"submission.specified_in_sap names {name}, which is no analysis.{nearest(name, known)}"
+        for name in submission_of(plan)["specified_in_sap"]
+        if name not in known
+    ]
+    if problems:
+        raise InputError(list_problems(paths.STUDY_FILE, problems))

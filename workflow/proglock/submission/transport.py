@@ -63,15 +63,15 @@ def _require_range(dataset: Dataset, frame: pd.DataFrame) -> None:
         outside = frame[(size > LARGEST) | ((size > 0) & (size < SMALLEST))]
         problems += [
             f"subject {subject}: {field.name} is {value:g}; a transport file holds zero, and magnitudes from "
-            f"{SMALLEST:g} to {LARGEST:g}. Correct or rescale {field.source or 'it'}"
+            f"{SMALLEST:g} to {LARGEST:g}. Correct or rescale it"
             for subject, value in zip(outside["USUBJID"], outside[field.name], strict=True)
         ]
     if problems:
         raise InputError(list_problems(dataset.name, problems))
 
 
-def dataset_json(dataset: Dataset, study: str, created: str) -> bytes:
-    """Its OIDs are those of define.xml."""
+def dataset_json(dataset: Dataset, study: str, created: str, define: str) -> bytes:
+    """Its OIDs are those of the file `define`."""
     frame = dataset.frame()
     columns = [[_json_value(field.type, value) for value in frame[field.name].tolist()] for field in dataset.fields]
     document = {
@@ -81,7 +81,7 @@ def dataset_json(dataset: Dataset, study: str, created: str) -> bytes:
         "sourceSystem": {"name": "proglock", "version": __version__},
         "studyOID": f"ST.{study}",
         "metaDataVersionOID": f"MDV.{study}",
-        "metaDataRef": "define.xml",
+        "metaDataRef": define,
         "itemGroupOID": f"IG.{dataset.name}",
         "records": len(frame),
         "name": dataset.name,

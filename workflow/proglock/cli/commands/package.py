@@ -9,7 +9,7 @@ from proglock.errors import RefusalError
 
 TITLES = {
     "write_datasets": "Write the analysis data sets",
-    "write_define": "Write define.xml and define.pdf",
+    "write_define": "Write the data definitions",
     "write_programs": "Write the programs",
     "write_tables": "Write the tables as RTF",
     "print_figures": "Print the figures as PDF",
@@ -27,8 +27,9 @@ def package(study: Path, cores: int) -> None:
     """Build submission/, which a reviewer can rerun from nothing else.
 
     The study must have been run, and must verify. The `submission` section of study.yaml holds the sponsor's text for
-    the reviewer's guide, and asks for Dataset-JSON.
+    the reviewer's guide. With `layout: addendum` there, the package joins the sponsor's own ADSL and ADTTE instead.
     """
+    from proglock.audit import history
     from proglock.cli.terminal import open_session, warn
     from proglock.outputs.render.pdf import PANGO_REMEDY, pango_available
     from proglock.pipeline.adapter.launch import launch
@@ -37,13 +38,20 @@ def package(study: Path, cores: int) -> None:
     with open_session(study, "package", titles=TITLES) as session:
         plan = session.plan
         sponsor.chosen_names(plan)
+        sponsor.require_known_analyses(plan)
+        if package_paths.places_of(plan).addendum:
+            from proglock.submission.sponsor_data import require_adam
+
+            require_adam(plan, session.folder, history.analysed_cuts(session.trail.entries))
         if not pango_available():
             raise RefusalError(
                 f"A package needs PDFs, and the Pango library that prints them is missing. {PANGO_REMEDY}"
             )
         launch(session, "package", cores)
     click.echo()
-    if missing := [f"submission.{key}" for key, text in sponsor.texts(plan).items() if not text]:
+    if missing := [f"submission.{key}" for key in sponsor.missing_texts(plan)]:
         warn([f"The guide marks the sponsor's own text as missing. Add to study.yaml: {', '.join(missing)}."])
     click.echo(f"Package: {study / package_paths.in_study(plan)}")
-    click.echo(f"Reviewer's guide: {study / package_paths.in_study(plan, package_paths.GUIDE)}")
+    if package_paths.places_of(plan).addendum:
+        click.echo("It is an addendum: copy its contents into the study's folder under the sponsor's m5/datasets/.")
+    click.echo(f"Reviewer's guide: {study / package_paths.in_study(plan, package_paths.places_of(plan).guide)}")

@@ -61,7 +61,7 @@ def font_warnings(html: str) -> list[str]:
 
 
 def html_to_pdf(html: str) -> bytes:
-    """PDF/A-2u for fast web view, with bookmarks open. Its dates are the page's `dcterms.created`, never the clock's."""
+    """PDF/A-2u for fast web view, with bookmarks open. Its dates are the page's `dcterms.created`, not the clock's."""
     if not pango_available():
         raise RefusalError(f"The Pango library, which prints PDFs, is missing. {PANGO_REMEDY}")
     from weasyprint import CSS, HTML

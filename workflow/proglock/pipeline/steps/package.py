@@ -1,109 +1,125 @@
 """Steps that build submission/ from a finished study."""
 
+import base64
 from collections.abc import Iterable
 from dataclasses import astuple
 from pathlib import Path
-
-import pandas as pd
 
 from proglock import assets
 from proglock.audit import manifest
 from proglock.audit.checks import Check
 from proglock.audit.trail import read_trail
+from proglock.data.loading import load_trial
 from proglock.errors import RefusalError, list_problems
-from proglock.files import canonical_json, copy, file_sha256, read_json, write_bytes, write_csv, write_json, write_text
-from proglock.frame_files import read_frame, read_scores
+from proglock.files import canonical_json, copy, file_sha256, write_bytes, write_csv, write_json, write_text
 from proglock.outputs import trail_listing
 from proglock.outputs.catalogue import CATALOGUE
 from proglock.outputs.displays import Display, displays
-from proglock.outputs.findings import Findings, findings_by_endpoint
+from proglock.outputs.findings import findings_by_endpoint
 from proglock.outputs.render.html import render_html
 from proglock.outputs.render.pdf import html_to_pdf
 from proglock.outputs.render.rtf import table_rtf
 from proglock.outputs.table import Drawing, Table
 from proglock.pipeline.job import Job, listed
-from proglock.pipeline.rerun import rerun
+from proglock.pipeline.rerun import Rerun
 from proglock.study import paths
-from proglock.study.columns import ID, SCORE
-from proglock.submission import conformance, define, guide, package_paths, programs, transport
-from proglock.submission.datasets import Cohorts, Tabulation
+from proglock.study.layout import Layout
+from proglock.submission import bundle, conformance, define, guide, package_paths, programs, transport, workbook
+from proglock.submission.package_paths import places_of
+from proglock.submission.results_metadata import ResultsMetadata
+from proglock.submission.second_opinion import second_opinion
+from proglock.submission.tabulation import Tabulation
 from proglock.tolerance import TOLERANCE
 
 
 def write_datasets(job: Job) -> None:
-    tabulation = _tabulation(job)
+    tabulation, places = _tabulation(job), places_of(job.plan)
     created = tabulation.findings.lock.frozen_at
+    files = places.dataset_files(job.plan, job.params["cuts"], tabulation.with_external)
     for dataset in tabulation.datasets:
-        write_bytes(_packed(job, package_paths.dataset_file(dataset.name)), transport.xpt_bytes(dataset, created))
-        if package_paths.json_files(job.plan):
-            content = transport.dataset_json(dataset, job.plan.study_id, created)
-            write_bytes(_packed(job, package_paths.dataset_file(dataset.name, "json")), content)
-    write_json(job.output("variables"), tabulation.variables_document())
-    write_csv(job.output("mappings"), ("kind", "variable", "original", "submitted"), map(astuple, tabulation.mappings))
+        write_bytes(_packed(job, places.dataset_file(dataset.name)), transport.xpt_bytes(dataset, created))
+        if (path := places.dataset_file(dataset.name, "json")) in files:
+            content = transport.dataset_json(dataset, job.plan.study_id, created, Path(places.define_xml).name)
+            write_bytes(_packed(job, path), content)
+    write_json(_packed(job, places.variables), tabulation.variables_document())
+    header = ("kind", "variable", "original", "submitted")
+    write_csv(_packed(job, places.mappings), header, map(astuple, tabulation.mappings))
 
 
 def write_define(job: Job) -> None:
-    xml, xsl = define.define_xml(_tabulation(job), _displays(job)), define.stylesheet()
-    write_bytes(job.output("xml"), xml)
-    write_bytes(job.output("stylesheet"), xsl)
-    write_bytes(job.output("pdf"), html_to_pdf(define.define_html(xml, xsl)))
+    tabulation, places = _tabulation(job), places_of(job.plan)
+    results = ResultsMetadata(tabulation, _displays(job))
+    xml, xsl = define.define_xml(tabulation, results), define.stylesheet()
+    write_bytes(_packed(job, places.define_xml), xml)
+    write_bytes(_packed(job, places.stylesheet), xsl)
+    write_bytes(_packed(job, places.define_pdf), html_to_pdf(define.define_html(xml, xsl)))
+    if places.addendum:
+        write_bytes(_packed(job, places.workbook), workbook.specifications(tabulation, results))
 
 
 def write_programs(job: Job) -> None:
-    write_text(job.output("bootstrap"), programs.bootstrap())
-    write_text(job.output("second_opinion"), programs.second_opinion(_tabulation(job)))
-    write_text(job.output("source"), programs.pkglite("proglock", programs.source_files()))
-    write_text(job.output("study"), programs.ascii_study_file(job.input("study").read_bytes()))
-    copy(assets.ENVS / "requirements.txt", job.output("pins"))
-    for name in ("model", "lock"):
-        copy(job.input(name), job.output(name))
+    places = places_of(job.plan)
+    write_text(_packed(job, places.bootstrap), programs.bootstrap(places))
+    write_text(_packed(job, places.second_opinion), second_opinion(_tabulation(job)))
+    write_text(_packed(job, places.source), bundle.pkglite("proglock", bundle.source_files()))
+    write_text(_packed(job, places.study_file), programs.ascii_study_file(job.input("study").read_bytes()))
+    copy(assets.ENVS / programs.PINS, _packed(job, places.pins))
+    copy(job.input("model"), _packed(job, places.model))
+    copy(job.input("lock"), _packed(job, places.lock))
 
 
 def write_tables(job: Job) -> None:
-    present = package_paths.dataset_files(job.plan)
+    places = places_of(job.plan)
+    files = {"ADSL": ["adsl.xpt"], "ADTTE": ["adtte.xpt"], "ADEXT": ["adext.xpt"]}
+    if places.addendum:
+        outcomes, *subjects = package_paths.sponsor_files(job.plan.at(Layout(cut=job.params["cuts"][-1])).trial)
+        files |= {"ADSL": [*(subjects or [outcomes]), "adprog.xpt"], "ADTTE": [outcomes]}
+    if job.params["redacted"] or not job.plan.external:
+        files["ADEXT"] = []
     for display in _displays(job):
         if isinstance(display.content, Table):
-            files = [
-                Path(path).name for path in map(package_paths.dataset_file, display.output.datasets) if path in present
-            ]
-            data = f"Submitted data: {', '.join(files)}. " if files else ""
-            source = f"{data}Submitted program: {Path(package_paths.BOOTSTRAP).name}."
-            write_bytes(
-                _packed(job, package_paths.table_file(display.name)),
-                table_rtf(display.content, job.plan.study_id, source),
-            )
+            used = dict.fromkeys(file for name in display.output.datasets for file in files[name])
+            data = f"Submitted data: {', '.join(used)}. " if used else ""
+            source = f"{data}Submitted program: {Path(places.bootstrap).name}."
+            content = table_rtf(display.content, job.plan.study_id, source)
+            write_bytes(_packed(job, places.table_file(display.name)), content)
 
 
 def print_figures(job: Job) -> None:
     for display in _displays(job):
         if isinstance(display.content, Drawing):
             html = render_html("submission/figure.html.j2", drawing=display.content, findings=display.findings)
-            write_bytes(_packed(job, package_paths.figure_file(display.name)), html_to_pdf(html))
+            write_bytes(_packed(job, places_of(job.plan).figure_file(display.name)), html_to_pdf(html))
 
 
 def copy_files(job: Job) -> None:
+    places = places_of(job.plan)
     for path in listed(job.inputs["originals"]):
-        copy(job.folder / path, _packed(job, package_paths.copy_of(path)))
+        content = (job.folder / path).read_bytes()
+        write_bytes(
+            _packed(job, places.copy_of(path)), base64.encodebytes(content) if places.in_base64(path) else content
+        )
 
 
 def write_guide(job: Job) -> None:
     """A guide is written only for a package that passes every check that it lists."""
-    tabulation, root = _tabulation(job), _packed(job, "")
-    files = [*_inside(job, listed(job.inputs["parts"])), package_paths.GUIDE, package_paths.CHECKSUMS]
-    files += [package_paths.TRAIL, package_paths.TRAIL_PDF, package_paths.TRAIL_CSV, package_paths.TRAIL_CHECKSUMS]
-    checks = conformance.package_checks(root, tabulation.datasets, files)
+    tabulation, root, places = _tabulation(job), _packed(job, ""), places_of(job.plan)
+    files = [*_inside(job, listed(job.inputs["parts"])), places.guide, places.checksums]
+    files += [places.trail, places.trail_pdf, places.trail_csv, places.trail_checksums]
+    checks = conformance.package_checks(root, places, tabulation.datasets, files)
     _require_passed(checks)
     job.progress("rerunning from the transport files")
-    agreements = rerun(root, job.folder / paths.WORK / "rerun", job.cores)
+    # The sponsor's own data sets are not in an addendum, so the study's files stand in for them.
+    found = Rerun(root, places, job.folder / paths.WORK / "rerun", job.cores).compare(
+        lambda plan: load_trial(plan, job.folder).frame
+    )
+    start = "the study's source files and this addendum" if places.addendum else "the transport files"
     title = (
-        "A rerun from the transport files, in the sponsor's environment, gives the submitted imputed values, scores, "
-        f"hazard ratios and descriptive statistics to {TOLERANCE:g}"
+        f"A rerun from {start}, in the sponsor's environment, gives the submitted imputed values, scores, tables of "
+        f"results and descriptive statistics to {TOLERANCE:g}"
     )
-    checks.append(
-        conformance.package_check(
-            len(checks) + 1, title, [str(agreement) for agreement in agreements if not agreement.holds]
-        )
-    )
+    checks.append(conformance.package_check(len(checks) + 1, title, found.faults))
+    checks[-1].notes += found.unchecked
     _require_passed(checks)
     write_bytes(job.output("pdf"), html_to_pdf(guide.guide_html(tabulation, checks, files, _displays(job))))
 
@@ -143,18 +159,8 @@ def _inside(job: Job, files: Iterable[str]) -> list[str]:
 
 def _displays(job: Job) -> list[Display]:
     submitted = (output for output in CATALOGUE if output.submitted)
-    return list(displays(submitted, findings_by_endpoint(job.plan, job.folder, job.plan.layout)))
+    return list(displays(submitted, findings_by_endpoint(job.plan, job.folder, Layout(cut=job.params["cuts"][-1]))))
 
 
 def _tabulation(job: Job) -> Tabulation:
-    outcomes, baseline = read_frame(job.input("outcomes")), read_frame(job.input("baseline"))
-    trial = pd.concat([outcomes, baseline[list(job.plan.covariates)]], axis=1)
-    trial[SCORE] = read_scores(job.input("scores"), outcomes[ID])
-    external = completed = None
-    if job.has("external"):
-        external = read_frame(job.input("external"))
-        completed, rows = external.copy(), pd.Index(external[ID])
-        for subject, name, value in read_json(job.input("external_cells")):
-            completed.at[rows.get_loc(subject), name] = value
-    cohorts = Cohorts(trial, read_frame(job.input("imputed")), external, completed)
-    return Tabulation(Findings(job.plan, job.folder, job.plan.layout), cohorts)
+    return Tabulation(job.plan, job.folder, job.params["cuts"], job.params["redacted"])

@@ -1,0 +1,99 @@
+# The sponsor's data sets ---------------------------------------------------------------------------------------------
+# They are read by the plan's rules, and compared by subject with the values that proglock used.
+
+# Spellings of a level are equal whatever their padding, letter case, or zeros around a number.
+level_key <- function(x) {
+  text <- if (is.numeric(x)) ifelse(is.na(x), "", sprintf("%.15g", x)) else tolower(gsub("\\s+", " ", trimws(x)))
+  number <- grepl("^[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)$", text)
+  text[number] <- sprintf("%.15g", as.double(text[number]))
+  text
+}
+among <- function(x, values) level_key(x) %in% level_key(as.character(values))
+is_blank <- function(x) grepl("^(|[.][a-z_]?|na|n/a|n[.]a[.]|#n/a|#nv|<na>|nan|null)$", level_key(x))
+as_number <- function(x) if (is.character(x)) suppressWarnings(as.double(x)) else as.double(unclass(x))
+as_days <- function(x) {
+  if (is.character(x)) as.double(as.Date(x, "%Y-%m-%d")) else if (inherits(x, "POSIXt")) as.double(as.Date(x)) else as_number(x)
+}
+
+read_covariate <- function(x, covariate) {
+  rule <- covariate$rule
+  absent <- among(x, rule$missing)
+  if (is.null(covariate$levels)) {
+    values <- as_number(x) * rule$factor
+    values[absent | (!is.null(rule$otherwise) & (values < rule$min | values > rule$max) %in% TRUE)] <- NA
+    if (!is.null(rule$if_missing)) values[is.na(values)] <- rule$if_missing
+    return(values)
+  }
+  levels <- c(rule$to, covariate$levels)[match(level_key(x), level_key(c(rule$from, covariate$levels)))]
+  absent <- absent | (is.na(levels) & is_blank(x))
+  unknown <- is.na(levels) & !absent
+  if (!is.null(rule$otherwise)) levels[unknown] <- rule$otherwise
+  levels[absent | !levels %in% covariate$levels] <- NA
+  if (!is.null(rule$if_missing)) levels[is.na(levels)] <- rule$if_missing
+  values <- ifelse(is.na(levels), "", covariate$values[match(levels, covariate$levels)])
+  if (is.null(rule$otherwise) && any(unknown)) refuse(rule$column, " has the value ", x[unknown][1], ", which the plan does not allow.")
+  values
+}
+
+read_events <- function(x, rule) {
+  code <- as_number(x)
+  code[among(x, c("y", "yes", "t", "true"))] <- 1
+  code[among(x, c("n", "no", "f", "false"))] <- 0
+  switch(rule$coding,
+    censor = code == 0,
+    event = code == 1,
+    codes = ifelse(among(x, rule$events), TRUE, ifelse(is_blank(x) & !among(x, rule$censored), NA, FALSE))
+  )
+}
+
+use_sponsor_data <- function(endpoint) {
+  rule <- endpoint$source
+  main <- read_dataset(sponsor_files[1], "USUBJID")
+  subjects <- if (length(sponsor_files) > 1) read_dataset(sponsor_files[2], "USUBJID")
+  column <- function(name, rows, ids) {
+    if (name %in% names(subjects) && (!name %in% names(main) || anyNA(rows))) return(subjects[[name]][match(ids, subjects$USUBJID)])
+    if (!name %in% names(main)) refuse("the sponsor's data sets lack ", name, ".")
+    main[[name]][rows]
+  }
+  everyone <- seq_len(nrow(main))
+  chosen <- rep(TRUE, nrow(main))
+  for (name in names(rule$where)) chosen <- chosen & among(column(name, everyone, main$USUBJID), rule$where[[name]])
+  found <- main$USUBJID[chosen]
+  ids <- adsl$USUBJID
+  rows <- which(chosen)[match(ids, found)]
+  lacking <- is.na(rows)
+  if (any(lacking) && !is.null(rule$censor_at)) {
+    say("note", "Taken as submitted: that these subjects without a row of the endpoint belong to the population: %s", toString(ids[lacking], width = 200))
+  } else if (any(lacking)) {
+    refuse("these subjects were analysed, and are not in the sponsor's data: ", toString(ids[lacking], width = 200))
+  }
+  if (length(others <- c(setdiff(found, ids), found[duplicated(found)]))) {
+    say("FAILED", "The sponsor's data have rows that were not analysed, of subject %s", toString(others, width = 200))
+  }
+  baseline <- function(name) column(name, ifelse(lacking, match(ids, main$USUBJID), rows), ids)
+  outcome <- function(name) replace(column(name, rows, ids), lacking, NA)
+  checked <- function(name, ours, theirs) {
+    report(sprintf("The sponsor's %s, against the values that were analysed", name), ours, as.vector(theirs), ids)
+    ours
+  }
+
+  time <- if (is.null(rule$start)) as_number(outcome(rule$time)) else as_days(outcome(rule$time)) - as_days(outcome(rule$start)) + rule$add
+  time <- time * rule$multiplied_by / rule$divided_by
+  event <- read_events(outcome(rule$status), rule)
+  if (!is.null(rule$censor_at)) {
+    without <- is.na(time) | is.na(event)
+    time[without] <- rule$censor_at
+    event[without] <- FALSE
+  }
+  adtte$AVAL <<- checked(rule$time, time, adtte$AVAL)
+  adtte$CNSR <<- checked(rule$status, as.double(!event), as.double(adtte$CNSR != 0))
+  if (anyNA(time) || anyNA(event)) refuse("subject ", ids[is.na(time) | is.na(event)][1], " has no time or no status.")
+  arms <- c(list(control), treated_arms)
+  spelled <- vapply(arms, `[[`, "", "value")[match(level_key(baseline(rule$arm)), level_key(vapply(arms, `[[`, "", "name")))]
+  adsl[[arm_variable]] <<- checked(rule$arm, spelled, adsl[[arm_variable]])
+  for (covariate in covariates) {
+    name <- covariate$rule$column
+    adsl[[covariate$collected]] <<- checked(name, read_covariate(baseline(name), covariate), adsl[[covariate$collected]])
+  }
+  if (!is.null(rule$score)) adsl[[endpoint$score]] <<- checked(rule$score, as_number(baseline(rule$score)), adsl[[endpoint$score]])
+}

@@ -1,0 +1,181 @@
+"""Two endpoints, three cuts and a testing graph, from ADaM files that need the plan's rules, in both layouts."""
+
+import json
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+from lxml import etree
+
+from locations import EXAMPLES, REFERENCE, ROOT
+from proglock.submission.define_checks import Define
+from studies import edit, proglock
+from submission.conftest import once
+from submission.packages import (
+    DATASETS,
+    SPACES,
+    needs_r,
+    rerun,
+    rerun_with_pins,
+    run,
+    second_opinion,
+    without_documents,
+    write_study,
+)
+
+CUTS = {"IA_1": 700, "ia2": 1400, "final": 4000}
+PLAN = """\
+format: 1
+study: {id: folder-name}
+endpoints:
+  dfs: {name: Disease-free survival, unit: days, trial: {where: {PARAMCD: DFS}}, external: {time: early, event: death}}
+  os: {name: Overall survival, unit: months, trial: {where: {PARAMCD: OS}, unit: days}, external: {unit: days}}
+external: {file: data/external.csv, id: id, id_prefix: H-, time: time, event: death}
+trial: {id: USUBJID, time: AVAL, censor: CNSR, arm: TRT01A, control: Obs, where: {ITTFL: Y}, no_outcome: {censor_at: 1}}
+cuts:
+  IA_1: {file: data/IA_1/adtte.xpt, subjects: data/IA_1/adsl.xpt}
+  ia2: {file: data/ia2/adtte.xpt, subjects: data/ia2/adsl.xpt}
+  final: {file: data/final/adtte.xpt, subjects: data/final/adsl.xpt}
+covariates:
+  age: {type: number, label: Age at entry}
+  sex: {type: category, levels: [female, male], recode: {F: female, M: male}, missing: [U]}
+  nodes: {type: number, max: 20, missing: [999], otherwise: missing}
+  differ: {type: category, levels: [1, 2, 3], if_missing: 2}
+model: {predictors: [age, sex, nodes], num_trees: 20}
+analyses: [{name: primary, adjust: [score], strata: [differ]}]
+testing:
+  H1: {endpoint: dfs, weight: 0.9, passes: {H2: 1}, cuts: [IA_1, ia2], events: 300, spending: obrien_fleming}
+  H2: {endpoint: os, weight: 0.1, passes: {H1: 1}, cuts: [IA_1, ia2, final], events: 290, spending: pocock}
+"""
+
+
+def write_adam(folder, follow_up):
+    trial = pd.read_csv(EXAMPLES / "colon/data/trial.csv")
+    adsl = trial[["age", "sex", "nodes", "differ"]].rename(columns=str.upper).fillna({"NODES": 999})
+    adsl = adsl.assign(STUDYID="ABC-101", USUBJID="ABC-" + trial["id"].astype(str), TRT01A=trial["arm"], ITTFL="Y")
+    adsl.loc[5, "SEX"], adsl.loc[7, "ITTFL"] = "U", "N"
+    parts = []
+    for code, time in (("DFS", np.ceil(trial["time"] * 0.7)), ("OS", trial["time"])):
+        censoring = np.where(time > follow_up, 2, 1 - trial["death"])
+        rows = adsl[["STUDYID", "USUBJID"]].assign(PARAMCD=code, PARAM=f"The sponsor's {code} (days)", CNSR=censoring)
+        reasons = np.array(["Event", "Lost", "Data cut"])[censoring]
+        parts.append(rows.assign(AVAL=np.minimum(time, follow_up), EVNTDESC=reasons).drop(index=[9] * (code == "OS")))
+    folder.mkdir()
+    labels = {"AGE": "Age", "SEX": "Sex", "TRT01A": "Actual Treatment for Period 01"}
+    pyreadstat.write_xport(adsl, folder / "adsl.xpt", column_labels=labels, file_format_version=5)
+    pyreadstat.write_xport(pd.concat(parts), folder / "adtte.xpt", file_format_version=5)
+
+
+@pytest.fixture(scope="session")
+def packages(originals):
+    """The study, with the root of each layout's package beside it."""
+
+    def make(folder):
+        external = pd.read_csv(EXAMPLES / "colon/data/external.csv")
+        external["early"] = (external["time"] * 0.7).mask(external.index == 3)
+        study = write_study(folder / "study", PLAN, external=external)
+        for cut, follow_up in CUTS.items():
+            write_adam(study / "data" / cut, follow_up)
+        for layout in ("standalone", "addendum"):
+            (study / "study.yaml").write_text(f"{PLAN}submission: {{layout: {layout}}}\n")
+            without_documents(study).rename(folder / layout)
+        shutil.copytree(study / "data/final", folder / "addendum" / DATASETS, dirs_exist_ok=True)
+        return folder
+
+    return once(originals, "cuts", make)
+
+
+def read(root, name):
+    return pyreadstat.read_xport(root / DATASETS / f"{name}.xpt")
+
+
+@pytest.mark.parametrize("layout", ["standalone", "addendum"])
+def test_the_rerun_covers_every_endpoint_cut_and_decision(packages, layout, tmp_path):
+    printed = rerun_with_pins(packages / layout, tmp_path, "retrain", status=1)  # It has no PDFs or checksums.
+    assert printed.splitlines()[-1].startswith("REPRODUCED")
+    tables = [f"results/cuts/{cut}/endpoints/{key}/tables/hr.csv" for cut in ("ia-1", "final") for key in ("dfs", "os")]
+    for what in (*tables, "results/tables/decisions.csv", "Each look's spending time", "The model, trained again"):
+        assert f"ok      {what}" in printed
+    assert "Not computed again" not in printed
+
+
+@needs_r
+def test_r_covers_every_endpoint_cut_and_decision_from_the_sponsors_files(packages):
+    printed = second_opinion(packages / "addendum")
+    assert "AGREES: all 12 rows of hr.csv over the cuts, to 1e-08, and every decision" in printed
+    decisions = pd.read_csv(packages / "study/results/tables/decisions.csv")
+    assert decisions["decision"].nunique() > 1
+    assert decisions.query("hypothesis == 'H2'")["alpha"].nunique() == 2, "no α was passed"
+
+
+@needs_r
+def test_r_finds_a_wrong_boundary_and_a_wrong_decision(packages, tmp_path):
+    table = shutil.copytree(packages / "standalone", tmp_path / "sent") / "misc/results/tables/decisions.csv"
+    decisions = pd.read_csv(table)
+    decisions.assign(boundary=decisions["boundary"] + 0.002, decision="continue").to_csv(table, index=False)
+    printed = second_opinion(tmp_path / "sent", status=1)
+    assert re.findall(r"^FAILED  decisions.csv, (\w+)", printed, re.MULTILINE) == ["boundary", "decision"]
+    assert printed.count("FAILED  ") == 2
+
+
+def test_nothing_contradicts_the_sponsors_data_sets(packages):
+    root = packages / "standalone"
+    (adsl, header), adtte = read(root, "adsl"), read(root, "adtte")[0]
+    theirs = read(packages / "addendum", "adsl")[0].set_index("USUBJID").loc[adsl["USUBJID"]].reset_index()
+    assert [name for name in adsl if name in theirs] == ["STUDYID", "USUBJID", "TRT01A", "AGE"]
+    assert all(adsl[name].equals(theirs[name]) for name in adsl if name in theirs)
+    assert header.column_names_to_labels["AGE"] == "Age"
+    assert {"TRT01P", "TRTP"}.isdisjoint([*adsl, *adtte])
+    assert set(read(root, "adext")[0]["STUDYID"]) == {"EXTERNAL"}
+    # OS was converted to months, so it is no longer the sponsor's parameter.
+    parameters = {code: (set(rows["PARAM"]), set(rows["CNSR"])) for code, rows in adtte.groupby("PARAMCD")}
+    assert parameters == {"DFS": ({"The sponsor's DFS (days)"}, {0, 1}), "OS2": ({"Overall survival (months)"}, {0, 1})}
+    assert set(read(root, "adtte01")[0].query("PARAMCD == 'DFS'")["CNSR"]) == {0, 1, 2}
+    assert not np.allclose(adsl["SCORE"], adsl["SCORE2"])
+
+
+@pytest.mark.parametrize(("layout", "name"), [("standalone", "define.xml"), ("addendum", "define-adprog.xml")])
+def test_define_xml_describes_every_cut_and_has_results_for_each_endpoint(packages, layout, name):
+    define = Define(packages / layout / DATASETS / name)
+    assert define.schema_problems() + define.reference_problems() + define.dataset_problems() == []
+    assert len(define.root.xpath("//odm:ItemGroupDef[@def:ArchiveLocationID]", namespaces=SPACES)) == 7 - (
+        name != "define.xml"
+    )
+    codes = define.root.xpath("//odm:RangeCheck[@def:ItemOID='IT.ADTTE.PARAMCD']/*/text()", namespaces=SPACES)
+    assert set(codes) == {"DFS", "OS2" if layout == "standalone" else "OS"}
+    variables = etree.tostring(define.root).decode().partition("<arm:AnalysisResultDisplays")[0]
+    assert "data/" not in variables, "an origin cites a file that is not submitted"
+
+
+def test_a_look_whose_data_were_corrected_is_rerun_as_it_was_recorded(packages, tmp_path):
+    study = shutil.copytree(packages / "study", tmp_path / "study")
+    shutil.rmtree(study / "data/IA_1")
+    write_adam(study / "data/IA_1", 650)
+    edit(study / "study.yaml", "addendum", "standalone")
+    proglock("run", study, "--reason", "Corrected")
+    root = without_documents(study)
+    found = rerun(root, tmp_path / "rerun")
+    assert found.faults == []
+    assert "taken as they were recorded" in found.unchecked[0]
+    if shutil.which("Rscript"):
+        assert "and every decision" in second_opinion(root)
+
+
+@needs_r
+def test_rs_boundaries_match_gsdesign(tmp_path):
+    """tests/reference/sequential.json, whose increments are independent."""
+    cases = json.loads((REFERENCE / "sequential.json").read_bytes())["cases"]
+    (tmp_path / "run.R").write_text("""
+source(commandArgs(TRUE)[1])
+for (case in jsonlite::read_json(commandArgs(TRUE)[2])$cases) with(case$inputs, {
+  V <- unlist(information)
+  correlation <- sqrt(outer(V, V, pmin) / outer(V, V, pmax))
+  cat(efficacy_boundaries(alpha, efficacy_spending, unlist(spending_time), correlation), "\\n")
+})""")
+    lines = run("Rscript", tmp_path / "run.R", ROOT / "reports/submission/boundaries.r", REFERENCE / "sequential.json")
+    for case, line in zip(cases, lines.splitlines(), strict=True):
+        expected = case["analysis"]["gsDesign"]["efficacy"]
+        assert list(map(float, line.split())) == pytest.approx(expected, abs=1e-4), case["name"]

@@ -1,0 +1,168 @@
+"""The tables that only the reviewer's guide has."""
+
+from collections.abc import Sequence
+from pathlib import PurePosixPath
+
+from proglock.audit.checks import Check
+from proglock.formatting import p_value
+from proglock.outputs import source_wording, wording
+from proglock.outputs.displays import Display
+from proglock.outputs.findings import Findings
+from proglock.outputs.table import Row, Table
+from proglock.study import paths
+from proglock.study.layout import LATEST
+from proglock.submission.tabulation import Tabulation
+
+MAPPINGS_SHOWN = 60
+_BY_FOLDER = {
+    "tables": "Results in full precision",
+    "figures": "A figure alone",
+    "design": "Events and power, as planned",
+    "simulation": "Simulated operating characteristics",
+}
+
+
+def result_table(tabulation: Tabulation, findings: Findings) -> Table:
+    plan = findings.plan
+    rows = [
+        Row(
+            (
+                r.treatment,
+                r.method.capitalize(),
+                f"{r.n:,}",
+                f"{r.events:,}",
+                wording.estimate(r),
+                p_value(r.p_one_sided),
+            )
+        )
+        for pair in findings.primary
+        for r in pair
+    ]
+    header = ("Arm", "Method", "n", "Events", f"HR ({wording.level(plan)} CI)", "p, one-sided")
+    notes = [wording.analysis_in_words(plan, plan.primary)]
+    if plan.hypotheses:
+        notes.append("These intervals and p-values are nominal. The report gives the boundaries and the decisions.")
+    notes.append(f"{tabulation.places.copy_of(LATEST.hr_table)} has every hazard ratio in full precision.")
+    title = f"The analysis “{plan.primary.name}”, against {plan.control}"
+    return Table(title, header, rows, "llrrrr", findings.context, [" ".join(notes)])
+
+
+def endpoint_table(tabulation: Tabulation) -> Table:
+    names, addendum, rows = tabulation.names, tabulation.places.addendum, []
+    for part in tabulation.latest:
+        plan = part.plan
+        reading = f"Population: {source_wording.selection(plan.trial)}. {source_wording.follow_up(plan.trial)}"
+        name = f"{plan.endpoint.name} ({plan.unit})"
+        rows.append(Row((name, *[names.parameters[part.key].code] * (not addendum), names.scores[part.key], reading)))
+    if addendum:
+        return Table(
+            "Endpoints", ("Endpoint", "Score in ADPROG", "In the sponsor's data sets"), rows, "lll", widths=(25, 13, 62)
+        )
+    return Table(
+        "Endpoints", ("Endpoint", "PARAMCD", "Score", "In the source data"), rows, "llll", widths=(24, 12, 10, 54)
+    )
+
+
+def covariate_table(tabulation: Tabulation) -> Table:
+    plan, first, rows = tabulation.plan, tabulation.latest[0], []
+    analyses = [analysis for part in tabulation.latest for analysis in part.plan.analyses]
+    roles = {
+        "predictor": plan.model.predictors,
+        "adjustment": [name for analysis in analyses for name in analysis.adjust],
+        "stratum": [name for analysis in analyses for name in analysis.strata],
+        "subgroup": plan.subgroups,
+        "randomization": plan.randomization.strata,
+    }
+    for name, names in tabulation.names.covariates.items():
+        used = ", ".join(role for role, members in roles.items() if name in members) or "description"
+        collected = names.collected
+        if tabulation.places.addendum:
+            variable = tabulation.sponsor_variable(first, plan.trial.columns[name].name)
+            collected = f"{variable}\n{first.described[name].derivations['trial']}"
+        rows.append(Row((name, collected, ", ".join(dict.fromkeys(names.imputed.values())), names.flag or "", used)))
+    header = ("In the plan", "As collected", "As imputed", "Imputation flag", "Used for")
+    where = "the sponsor's data sets and in ADPROG" if tabulation.places.addendum else "ADSL"
+    return Table(f"Covariates and their variables in {where}", header, rows, "lllll")
+
+
+def mapping_table(tabulation: Tabulation) -> Table | None:
+    mappings = sorted(tabulation.mappings, key=lambda mapping: mapping.place == "USUBJID")
+    rows = [Row((m.kind.capitalize(), m.place, m.original, m.submitted)) for m in mappings[:MAPPINGS_SHOWN]]
+    extent = f"These are the first {len(rows)} of {len(mappings):,}. " if len(rows) < len(mappings) else ""
+    header, note = (
+        ("Kind", "Variable", "In the study", "As submitted"),
+        f"{extent}{tabulation.places.mappings} lists every one.",
+    )
+    return Table("What was respelled", header, rows, "llll", notes=[note], widths=(10, 14, 38, 38)) if rows else None
+
+
+def dataset_table(tabulation: Tabulation) -> Table:
+    rows = []
+    for dataset in tabulation.described:
+        shape = f"{dataset.structure}, sorted by {', '.join(dataset.keys)}. {dataset.comment}"
+        rows.append(
+            Row((f"{dataset.name}\n{dataset.label}", shape, f"{dataset.records:,}", f"{len(dataset.fields):,}"))
+        )
+    header = ("Data set", "Content", "Records", "Variables")
+    return Table("Analysis data sets", header, rows, "llrr", widths=(24, 54, 11, 11))
+
+
+def check_table(checks: list[Check]) -> Table:
+    rows = [Row((" ".join([f"{check.title}.", *check.notes]), check.status.capitalize())) for check in checks]
+    return Table("Checks that were run on these files", ("Check", "Result"), rows, "ll", widths=(88, 12))
+
+
+def file_table(title: str, files: list[str], described: dict[str, str]) -> Table:
+    rows: list[Row] = []
+    for path in sorted(map(PurePosixPath, files), key=lambda path: (path.parent.parts, path.name)):
+        if (heading := Row((f"{path.parent}/",), "heading")) not in rows:
+            rows.append(heading)
+        rows.append(Row((path.name, described.get(str(path)) or _BY_FOLDER.get(path.parent.name, "")), "detail"))
+    return Table(title, ("File", "Content"), rows, "ll", widths=(34, 66))
+
+
+def purposes(tabulation: Tabulation, displays: Sequence[Display]) -> dict[str, str]:
+    """What each file of the package holds."""
+    places = tabulation.places
+    define, audit = PurePosixPath(places.define_xml).name, PurePosixPath(places.trail).parent
+    found = {
+        places.checksums: f"SHA-256 of every file of this package outside {audit}/",
+        places.define_xml: "Variables, code lists, derivations and results",
+        places.stylesheet: f"Shows {define} in a browser",
+        places.define_pdf: f"{define} as that stylesheet shows it",
+        places.workbook: f"The content of {define}, to merge into the sponsor's specifications",
+        places.guide: "This guide",
+        places.bootstrap: "Installs proglock, reruns from the transport files, and compares. Start here.",
+        places.second_opinion: "Computes the scores and the hazard ratios again in R, without proglock",
+        places.source: "The source code of proglock, in the pkglite format",
+        places.pins: "Every Python package that the rerun needs, with its version and hashes",
+        places.study_file: "The analysis plan in YAML, with its escapes for what is not ASCII",
+        places.model: "The frozen imputer and score, as plain data in JSON",
+        places.lock: "The hashes of the freeze, and the plan with every default filled in",
+        places.variables: "The data set, variable and submitted levels of each part of the plan",
+        places.mappings: "Every name, label and value that was respelled",
+        places.trail: "The hash-chained audit trail",
+        places.trail_pdf: "The trail, to read",
+        places.trail_csv: "The trail, to sort and filter",
+        places.trail_checksums: f"SHA-256 of every file in {audit}/",
+        places.copy_of(paths.LOCK): "The same lock, where signatures look for it",
+        places.copy_of(paths.CERTIFICATE_PDF): "The freeze certificate",
+    }
+    layouts = [part.findings.layout for parts in tabulation.cuts.values() for part in parts]
+    for layout in (LATEST, *layouts, *(each.whole for each in layouts)):
+        found |= {
+            places.copy_of(layout.report_pdf): "The hazard-ratio report",
+            places.copy_of(layout.hr_table): "Every hazard ratio and test, in full precision",
+            places.copy_of(layout.scores): "Each trial subject's score",
+            places.copy_of(layout.imputed_cells): "The imputed cells",
+            places.copy_of(layout.description): "The descriptive statistics, in full precision",
+            places.copy_of(layout.decisions): "Each hypothesis's boundary and decision, at each cut so far",
+            places.copy_of(layout.looks): "Each look's spending time and correlations",
+        }
+    for display in displays:
+        file = places.table_file if isinstance(display.content, Table) else places.figure_file
+        found[file(display.name)] = display.content.title
+    for dataset in tabulation.datasets:
+        found[places.dataset_file(dataset.name)] = dataset.label
+        found[places.dataset_file(dataset.name, "json")] = "The same, as Dataset-JSON 1.1"
+    return found
