@@ -185,3 +185,16 @@ def test_an_endless_factor_gives_each_chosen_subject_the_next_event_time_in_any_
 def test_the_search_finds_the_least_factor_that_tips():
     assert 2.7 <= tipping_factor(lambda factor: factor >= 2.7) < 2.7 * 1.005
     assert (tipping_factor(lambda _: True), tipping_factor(lambda _: False)) == (1, None)
+
+
+def test_tiny_trials_give_numbers_or_nan_and_never_an_error():
+    for seed in range(60):
+        frame = random_trial(seed, n=8 + seed // 2, ties=seed % 2)
+        if frame.arm.nunique() < 2:
+            continue
+        data = sample(frame)
+        influential_subjects(data)
+        found = rate_difference(frame, **ADJUSTED, at=1)
+        assert math.isfinite(found.se) or found.notes
+        if math.isfinite(hazard_ratio(frame, **ADJUSTED).se):
+            assert not Imputations(data, ~data.event, 20, seed, "asymptotic", "breslow").estimate(3)[1] <= 0

@@ -17,7 +17,6 @@ from proglock.study.layout import LATEST
 from proglock.study.loading import load_plan, parse_plan
 from studies import hr_table, page_text, proglock
 
-CASES = ROOT / "tests/data/cases"
 TABLES = ("hr", "outcomes", "survival", "differences", "cox", "diagnostics", "tipping", "estimates")
 COLUMNS = {"time": "AVAL", "event": "event", "arm": "TRT01P", "control": "Placebo"}
 
@@ -170,7 +169,7 @@ def test_a_small_subgroup_gets_its_corrected_interval_and_no_gain(originals):
 
 def test_outlying_values_are_named_and_their_gain_is_not_claimed(tmp_path):
     """Null data, in which the largest values of CA199 are all on placebo."""
-    study = shutil.copytree(CASES / "outlier-covariate", tmp_path / "study")
+    study = shutil.copytree(ROOT / "tests/data/cases/outlier-covariate", tmp_path / "study")
     said, first = proglock("run", study), report(study)[0]
     largest = pd.read_csv(study / "data/adtte.csv").query("PARAMCD == 'OS'").nlargest(2, "CA199").USUBJID
     for text in (said, first):
@@ -181,7 +180,7 @@ def test_outlying_values_are_named_and_their_gain_is_not_claimed(tmp_path):
 
 def test_deaths_at_the_horizon_survive_a_rounded_time_factor(tmp_path):
     """By coxph of survival 3.5-3 on the days, cut at day 364."""
-    study = shutil.copytree(CASES / "horizon-after-time-factor", tmp_path / "study")
+    study = shutil.copytree(ROOT / "tests/data_files/cases/horizon-after-time-factor", tmp_path / "study")
     proglock("run", study)
     row = hr_table(study).iloc[0]
     assert (row.events, row.hr, row.ci_low, row.ci_high) == pytest.approx((60, 1.043175, 0.628565, 1.731267), abs=1e-6)

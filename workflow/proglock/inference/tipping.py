@@ -16,6 +16,7 @@ from proglock.inference.engine import fit_trials
 FACTORS = (1.0, 1.5, 2.0, 3.0, 5.0, 10.0, 100.0)
 _PRECISION = 1.005
 _NOBODY = 1e-6
+_LARGEST_LOG_RISK = 20.0  # A coefficient drawn from very few events can be absurd, and must not overflow.
 _NUMBERS_AT_ONCE = 1 << 20
 
 
@@ -49,7 +50,7 @@ class Imputations:
         self._endured = np.empty((count, len(places)))
         for hazard, endured in zip(self._hazards, self._endured, strict=True):
             beta = model.beta + np.einsum("ab,b->a", spread, generator.standard_normal(len(model.beta)))
-            risk = np.exp(np.einsum("a,ai->i", beta, model.x))
+            risk = np.exp(np.clip(np.einsum("a,ai->i", beta, model.x), -_LARGEST_LOG_RISK, _LARGEST_LOG_RISK))
             # Dividing by those who survive each event, not by those at risk, centres the draws on Kaplan-Meier's curve.
             at_risk = likelihood.at_risk(risk)
             surviving = np.maximum(at_risk - likelihood.share_of_failing(risk), _NOBODY * at_risk)

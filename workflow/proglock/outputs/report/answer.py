@@ -32,6 +32,10 @@ def result_alerts(findings: Findings) -> list[str]:
         )
         name = _name(plan, result, several_arms=len(findings.primary) > 1)
         alerts += [f"{name}: {text}" if name else text for text in cautions if text]
+    for unadjusted, _ in findings.primary:
+        if text := result_cautions.disagreement(plan, unadjusted):
+            name = _name(plan, unadjusted, several_arms=len(findings.primary) > 1)
+            alerts.append(f"Unadjusted result{f' ({name})' if name else ''}: {text}")
     return alerts
 
 

@@ -13,7 +13,6 @@ from proglock.outputs.table import Estimate, Row, Table
 from proglock.study.analyses import Analysis
 from proglock.study.plan import Plan
 
-
 _UNEQUAL_ARMS = (
     " The arms differ in size: if hazards are then far from proportional, the hazard ratio's interval can be too "
     "narrow or too wide. The intervals of rates and restricted means do not have that fault."

@@ -19,6 +19,7 @@ from proglock.study.plan import Plan
 
 _QUARTILES = {"q25": "25th percentile", "median": "Median", "q75": "75th percentile"}
 _MOST_REASONS = 10
+_LARGE_TRIAL = 5000  # With more subjects, differences get one more decimal.
 _ADJUSTED = (
     "The unadjusted difference is that of the Kaplan-Meier estimates. The adjusted one has the analysis's covariates "
     "and strata, and estimates the same quantity; this extension is proglock's, not the paper's."
@@ -32,7 +33,7 @@ def efficacy_table(findings: Findings) -> Table:
     sizes = {group["arm"]: group["n"] for group in groups}
     rows = [
         *_outcome_rows(measures, sizes),
-        *_curve_rows(plan, measures, list(sizes), footnotes),
+        *_curve_rows(findings, measures, list(sizes), footnotes),
         *_hazard_ratio_rows(findings, list(sizes), footnotes),
     ]
     times = planned_times(plan.primary)
@@ -66,7 +67,7 @@ def differences_table(findings: Findings) -> Table | None:
     for unadjusted, adjusted in zip(found[::2], found[1::2], strict=True):
         of = f" (“{adjusted.analysis}”)" * (len(plan.analyses) > 1)
         rows.append(Row((f"{_heading(plan, adjusted.measure, adjusted.at)}: {adjusted.treatment}{of}",), "heading"))
-        show = _printer(adjusted.measure, adjusted.at)
+        show = _printer(findings, adjusted.measure, adjusted.at)
         for row in (unadjusted, adjusted):
             numbers = (_with_interval(row, show), show(row.se), p_value(row.p_one_sided), p_value(row.p_two_sided))
             rows.append(Row((row.method.capitalize() + footnotes.mark(row.note), *numbers), "detail"))
@@ -110,7 +111,8 @@ def _outcome_rows(measures: Measures, sizes: dict[str, int]) -> Iterator[Row]:
             yield row(f"{len(rare):,} rarer descriptions", sum((reasons[name] for name in rare), Counter()))
 
 
-def _curve_rows(plan: Plan, measures: Measures, arms: list[str], footnotes: Footnotes) -> Iterator[Row]:
+def _curve_rows(findings: Findings, measures: Measures, arms: list[str], footnotes: Footnotes) -> Iterator[Row]:
+    plan = findings.plan
     estimates = {(row.arm, row.quantity, row.at): row for row in measures.survival}
     differences = {
         (row.treatment, row.measure, row.at, row.method): row
@@ -126,7 +128,7 @@ def _curve_rows(plan: Plan, measures: Measures, arms: list[str], footnotes: Foot
     for quantity, name in _QUARTILES.items():
         yield Row((name, *(cell(estimates.get((arm, quantity, None)), _time) for arm in arms)), "detail")
     for measure, at in planned_times(plan.primary):
-        show, of_arms = _printer(measure, at), [estimates.get((arm, measure, at)) for arm in arms]
+        show, of_arms = _printer(findings, measure, at), [estimates.get((arm, measure, at)) for arm in arms]
         yield Row((f"{_heading(plan, measure, at)} {interval}",), "heading")
         yield Row(("Estimate", *(cell(row, show) for row in of_arms)), "detail")
         if measure == "rate":
@@ -187,10 +189,11 @@ def _heading(plan: Plan, measure: str, at: float) -> str:
     return f"Event-free rate at {when}, %" if measure == "rate" else f"Restricted mean up to {when}"
 
 
-def _printer(measure: str, at: float) -> Callable[[float], str]:
+def _printer(findings: Findings, measure: str, at: float) -> Callable[[float], str]:
+    finer = findings.description["trial"]["n"] > _LARGE_TRIAL
     if measure == "rate":
-        return lambda value: fixed(100 * value, 1)
-    return lambda value: fixed(value, max(1, 3 - math.floor(math.log10(at))))
+        return lambda value: fixed(100 * value, 1 + finer)
+    return lambda value: fixed(value, max(1, 3 - math.floor(math.log10(at))) + finer)
 
 
 def _time(value: float) -> str:

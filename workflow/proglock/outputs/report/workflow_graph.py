@@ -40,4 +40,9 @@ def workflow_figure(findings: Findings) -> Drawing:
         "covariates and outcomes to separate files; impute_trial and score_trial are given only the first. The "
         "manifest is written after the last rule."
     )
+    plan = findings.plan
+    if plan.endpoint.key or plan.cut.name:
+        note += " Rules run once for each endpoint and cut; those that join and copy their results are left out."
+    if plan.hypotheses:
+        note += " The rules that take the decisions are left out."
     return Drawing(render_html("parts/workflow.svg.j2", rules=rules), "The workflow", note)
