@@ -379,3 +379,24 @@ def test_a_signature_names_its_cuts_and_a_later_cut_supersedes_nothing(tmp_path,
     assert "superseded" not in said
     said = proglock("sign", study, *statistician.options, "--meaning", "Approved")
     assert "covers the freeze and the results of cuts interim, final." in said
+
+
+def test_a_dry_run_and_monitoring_are_not_the_results(frozen, statistician):
+    proglock("run", frozen, "--blind")
+    proglock("monitor", frozen)
+    assert "covers the freeze." in proglock("sign", frozen, *statistician.options, "--meaning", "Approved")
+    edit(frozen / "data/trial.csv", ",400,", ",4000,")
+    proglock("monitor", frozen)
+    said = proglock("verify", frozen, "--trust", statistician.cert_file)
+    assert "signed the freeze on" in said
+    assert "No signature covers" not in said
+
+
+def test_a_signature_holds_after_redaction_and_the_new_files_can_be_signed(finished, statistician):
+    sign(finished, *statistician.options, "--pdf")
+    proglock("redact", finished, "--reason", "The licence ended")
+    (finished / "data/external.csv").unlink()
+    assert "that table is unchanged" in proglock("verify", finished)
+    assert "was replaced" in proglock("verify", finished, "--trust", statistician.cert_file, status=1)
+    sign(finished, *statistician.options)
+    proglock("verify", finished, "--trust", statistician.cert_file)

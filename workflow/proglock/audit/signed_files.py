@@ -21,7 +21,7 @@ _BETWEEN_STEPS = re.compile(
     "|".join(Layout(endpoint, cut).data("") for endpoint in (None, _ANY_NAME) for cut in (None, _ANY_NAME))
 )
 # Made without the arms, and made again as often as the blinded statistician likes.
-_WITHOUT_ARMS = (f"{paths.RESULTS}/blind", f"{paths.RESULTS}/monitor")
+_WITHOUT_ARMS = (paths.BLIND, paths.MONITOR)
 
 
 @dataclass(frozen=True)
