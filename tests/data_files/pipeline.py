@@ -7,11 +7,12 @@ from proglock.files import read_json, write_bytes
 from proglock.pipeline.job import Job
 from proglock.pipeline.steps import analyse as analysis
 from proglock.pipeline.steps import freeze, validate
+from proglock.score import model_file
 from proglock.score.model import FrozenModel
 from proglock.study import paths
 from proglock.study.layout import LATEST
 
-_loaded_once = cache(analysis.load_model)
+_loaded_once = cache(model_file.load_model)
 _FILES = {
     "model": paths.MODEL,
     "baseline": LATEST.baseline,
@@ -29,7 +30,7 @@ _FILES = {
 
 def _run(study, steps, files):
     for step in steps:
-        step(Job(study.folder, study.plan(), files, files))
+        step(Job(study.folder, study.plan(), files, files, {"history": {}}))
 
 
 def train(study):
@@ -52,7 +53,7 @@ def analyse(study, frozen=None):
     """From the trial's files to hr.csv, with the model of the folder `frozen`. Returns the trial's record."""
     files = _FILES | {name: str((frozen or study.folder) / _FILES[name]) for name in ("model", "external_cells")}
     steps = (validate.validate_trial, analysis.impute_trial, analysis.score_trial, analysis.analyse)
-    with mock.patch.object(analysis, "load_model", _loaded_once):
+    with mock.patch.object(model_file, "load_model", _loaded_once):
         _run(study, steps, files | {"raw": list(study.plan().trial.files)})
     return read_json(study.folder / LATEST.trial_record)
 
