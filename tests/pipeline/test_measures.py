@@ -199,3 +199,18 @@ def test_deaths_at_the_horizon_survive_a_rounded_time_factor(tmp_path):
 def test_an_analysis_that_cannot_be_meant_is_refused(old, new, problem):
     with pytest.raises(InputError, match=re.escape(problem)):
         parse_plan(PLAN.replace(old, new).encode())
+
+
+def test_a_subject_is_traced_through_each_endpoint_at_the_latest_cut(tmp_path):
+    study = scan_study(tmp_path / "study")
+    trial = pd.read_csv(study / "data/trial.csv").assign(OS=lambda frame: frame.AVAL + 3)
+    trial.to_csv(study / "data/trial.csv", index=False)
+    text = PLAN.partition("analyses:")[0].replace("file: data/trial.csv, ", "")
+    endpoints = "endpoints: {pfs: {unit: months}, os: {unit: months, trial: {time: OS, censor: CNSR}, score: pfs}}"
+    cuts = "cuts: {first: {file: data/trial.csv}, later: {file: data/later.csv}}\n"
+    (study / "study.yaml").write_text(re.sub("endpoint: .*", endpoints, text) + cuts)
+    proglock("run", study)
+    said = " ".join(proglock("trace", study, "--subject", "t0").split())
+    for endpoint, time in (("pfs", trial.AVAL[0]), ("os", trial.OS[0])):
+        assert re.search(rf"primary \({endpoint}, first\) Overall [^()]* at {time:g}", said)
+    assert "is in no analysis" in proglock("trace", study, "--subject", "e0")

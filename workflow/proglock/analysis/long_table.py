@@ -45,20 +45,14 @@ def long_rows(results: Results, measures: Measures, description: Mapping[str, An
 
 
 def _described(description: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    groups = [("trial", arm["arm"], arm) for arm in description["arms"]]
-    groups += [(cohort, None, description[cohort]) for cohort in ("trial", "external") if description[cohort]]
-    for cohort, arm, group in groups:
-        place = {"population": cohort, "arm": arm}
+    """Of the trial alone, so that redacting the external cohort leaves the file as it is."""
+    for group in (*description["arms"], description["trial"]):
+        place = {"arm": group.get("arm")}
         yield place | {name: group[name] for name in ("n", "events", "median", "median_follow_up")}
         for name, summary in group["variables"].items():
             yield place | {"variable": name} | {key: value for key, value in summary.items() if key != "counts"}
             for level, count in summary.get("counts", {}).items():
                 yield place | {"variable": f"{name}={level}", "n": count}
-    for name, found in description["differences"].items():
-        for suffix, value in (
-            {f"={k}": v for k, v in found.items()} if isinstance(found, dict) else {"": found}
-        ).items():
-            yield {"variable": name + suffix, "standardized_difference": value}
 
 
 def _lines(table: str, row: Mapping[str, Any]) -> Iterator[Line]:

@@ -34,7 +34,7 @@ _TRIAL, _BOTH = ("ADSL", "ADTTE"), ("ADSL", "ADTTE", "ADEXT")
 CATALOGUE: list[Output] = [
     *decision_outputs.ENTRIES,
     TableOutput("estimand", "methods", estimand_tables.estimand_tables, ruled=True),
-    TableOutput("efficacy", "results", efficacy_tables.efficacy_table, _TRIAL),
+    TableOutput("efficacy", "results", efficacy_tables.efficacy_table, _TRIAL, unbroken=True),
     FigureOutput("kaplan-meier", "results", figures.arms_figure, _TRIAL),
     TableOutput("hazard-ratio", "results", result_tables.hazard_ratio_tables, _TRIAL),
     FigureOutput("forest", "results", figures.forest_figure, _TRIAL),

@@ -19,6 +19,7 @@ class TableOutput:
     submitted: bool = True  # Beside the HTML and the PDF, it is an RTF file of the package.
     by_endpoint: bool = True  # Otherwise it is built once, from the primary endpoint's findings.
     ruled: bool = False
+    unbroken: bool = False  # It stays on one page if it can, however many rows it has.
 
 
 @dataclass(frozen=True)

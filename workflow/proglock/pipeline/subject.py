@@ -13,12 +13,13 @@ from proglock.frame_files import read_frame
 from proglock.inference.survival import just_after
 from proglock.study import paths
 from proglock.study.analyses import Analysis
-from proglock.study.columns import ARM, EVENT, ID, SCORE, TIME
-from proglock.study.layout import LATEST
+from proglock.study.columns import ARM, EVENT, ID, REASON, SCORE, TIME
+from proglock.study.layout import Layout
 from proglock.study.plan import Plan
 from proglock.study.sources import Source
 
-_NAMES = {ARM: "arm", TIME: "time", EVENT: "event"}
+_NAMES = {ARM: "arm", TIME: "time", EVENT: "event", REASON: "reason"}
+_OF_ENDPOINT = tuple(_NAMES[column] for column in (TIME, EVENT, REASON))
 
 
 @dataclass(frozen=True)
@@ -30,23 +31,13 @@ class Way:
 
 
 def follow_subject(plan: Plan, folder: Path, subject: str) -> Way:
-    analysed = (folder / LATEST.analysis).is_file()
-    if analysed:
-        outcomes, baseline = (read_frame(folder / path) for path in (LATEST.outcomes, LATEST.baseline))
-        trial = outcomes.merge(baseline, on=ID)
-        if len(found := trial[trial[ID] == subject]):
-            return _in_trial(plan, folder, found.iloc[0])
-    if (folder / LATEST.external).is_file() and (folder / paths.EXTERNAL_IMPUTED_CELLS).is_file():
-        external = read_frame(folder / LATEST.external)
-        if len(found := external[external[ID] == subject]):
-            cells = read_json(folder / paths.EXTERNAL_IMPUTED_CELLS)
-            imputed = {name: f"{value} (missForest)" for cell_of, name, value in cells if cell_of == subject}
-            return Way(
-                "external",
-                _values(plan, folder, plan.external, LATEST.external_record, found.iloc[0], imputed),
-                None,
-                [],
-            )
+    """For every endpoint, at the latest cut that is analysed."""
+    by_cut = [plan.endpoint_layouts(Layout(cut=cut.name)) for cut in plan.cuts]
+    analysed = next((cut for cut in by_cut[::-1] if all((folder / at.analysis).is_file() for at in cut)), [])
+    for follow, layouts in ((_in_trial, analysed), (_in_external_cohort, by_cut[0])):
+        ways = {at: way for at in layouts if (way := follow(plan.at(at), folder, subject))}
+        if ways:
+            return _joined(ways)
     where = "neither in the analysed trial nor in the external cohort" if analysed else "not in the external cohort"
     raise InputError(
         f"Subject {subject} is {where}. Check the identifier, with any `id_prefix`. "
@@ -54,19 +45,49 @@ def follow_subject(plan: Plan, folder: Path, subject: str) -> Way:
     )
 
 
-def _in_trial(plan: Plan, folder: Path, row: pd.Series) -> Way:
-    cells = [c for c in read_csv(folder / LATEST.imputed_cells) if (c["cohort"], c["id"]) == ("trial", row[ID])]
+def _joined(ways: dict[Layout, Way]) -> Way:
+    """Outcomes, scores and analyses are named for their endpoint and cut. A shared covariate is listed once."""
+    cohort, values, scores, analyses = next(iter(ways.values())).cohort, [], [], []
+    for at, way in ways.items():
+        place = ", ".join(filter(None, (at.endpoint, at.cut if cohort == "trial" else None)))
+        of = f" ({place})" if place else ""
+        values += [(row[0] + of * (row[0] in _OF_ENDPOINT), *row[1:]) for row in way.values]
+        scores += [way.score + of] if way.score else []
+        analyses += [(row[0] + of, *row[1:]) for row in way.analyses]
+    return Way(cohort, list(dict.fromkeys(values)), "; ".join(scores) or None, analyses)
+
+
+def _in_external_cohort(plan: Plan, folder: Path, subject: str) -> Way | None:
+    layout = plan.layout
+    if not ((folder / layout.external).is_file() and (folder / paths.EXTERNAL_IMPUTED_CELLS).is_file()):
+        return None
+    external = read_frame(folder / layout.external)
+    if not len(found := external[external[ID] == subject]):
+        return None
+    cells = read_json(folder / paths.EXTERNAL_IMPUTED_CELLS)
+    imputed = {name: f"{value} (missForest)" for cell_of, name, value in cells if cell_of == subject}
+    values = _values(plan, folder, plan.external, layout.external_record, found.iloc[0], imputed)
+    return Way("external", values, None, [])
+
+
+def _in_trial(plan: Plan, folder: Path, subject: str) -> Way | None:
+    layout = plan.layout
+    trial = read_frame(folder / layout.outcomes).merge(read_frame(folder / layout.baseline), on=ID)
+    if not len(found := trial[trial[ID] == subject]):
+        return None
+    row = found.iloc[0]
+    cells = [c for c in read_csv(folder / layout.imputed_cells) if (c["cohort"], c["id"]) == ("trial", row[ID])]
     imputed = {cell["variable"]: f"{cell['value']} ({cell['method']})" for cell in cells}
-    (score,) = (line[SCORE] for line in read_csv(folder / LATEST.scores) if line["id"] == row[ID])
+    (score,) = (line[SCORE] for line in read_csv(folder / layout.scores) if line["id"] == row[ID])
     planned = {analysis.name: analysis for analysis in plan.analyses}
     analyses = [
         (r.analysis, r.population, f"{r.treatment} against {r.control}", _counts_as(planned[r.analysis], row))
-        for r in Results.from_json(read_json(folder / LATEST.analysis))
+        for r in Results.from_json(read_json(folder / layout.analysis))
         if r.method == "adjusted"
         and row[ARM] in (r.treatment, r.control)
         and (r.subgroup is None or row[r.subgroup] == r.level)
     ]
-    return Way("trial", _values(plan, folder, (plan.trial,), LATEST.trial_record, row, imputed), score, analyses)
+    return Way("trial", _values(plan, folder, (plan.trial,), layout.trial_record, row, imputed), score, analyses)
 
 
 def _counts_as(analysis: Analysis, row: pd.Series) -> str:

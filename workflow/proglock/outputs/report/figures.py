@@ -146,7 +146,7 @@ def forest_figure(findings: Findings) -> Drawing:
     pages = [_forest(plan, pairs[start : start + size]) for start in starts] if len(starts) > 1 else []
     analyses = " ".join(f"“{a.name}”: {wording.analysis_in_words(plan, a)}" for a in plan.analyses)
     doubtful = any(pair.adjusted.doubtful for pair in pairs)
-    doubt = "* May be too narrow: see the table of hazard ratios. " * doubtful
+    doubt = "*\u00a0May be too narrow: see the table of hazard ratios. " * doubtful
     doubt += "Intervals are not controlled for multiplicity or for interim looks. " * bool(plan.hypotheses)
     note = (
         f"A hazard ratio below 1 favours the treated arm over {plan.control}. Wald intervals. An "
