@@ -79,8 +79,13 @@ def family(study):
 
 
 @pytest.fixture(scope="module")
-def table(family):
-    return planned_tables.testing_table(family[0].simulate(range(400)), family[0].setup)
+def results(family):
+    return family[0].simulate(range(400))
+
+
+@pytest.fixture(scope="module")
+def table(family, results):
+    return planned_tables.testing_table(results, family[0].setup)
 
 
 def test_a_subject_keeps_its_endpoints_together_whatever_the_order_of_the_rows(family):
@@ -113,9 +118,8 @@ def test_each_truth_has_its_hazard_ratios_and_its_null_hypotheses(table):
     assert adjusted.query("effect == 'efficacy'")["family_wise_error"].isna().all()
 
 
-def test_a_hypothesis_to_which_nothing_is_passed_has_the_power_of_its_own_alpha(family, table):
-    trial = family[0]
-    estimates = trial.simulate(range(400))["last_log_hr"][:, 1, 2]
+def test_a_hypothesis_to_which_nothing_is_passed_has_the_power_of_its_own_alpha(results, table):
+    estimates = results["last_log_hr"][:, 1, 2]
     power = norm.cdf(np.log(1.4) / estimates.std() + norm.ppf(0.4 * 0.025))
     found = table.query("effect == 'no_effect' and test == 'adjusted' and hypothesis == 'C'")["rejection_rate"]
     assert found.item() == pytest.approx(power, abs=0.06)

@@ -42,9 +42,11 @@ class FamilyResults:
 
     def headline(self) -> str:
         powers = series([f"{self.rate('efficacy', name)} for {name}" for name in self.names])
+        error = percent(self.error(self.worst, column="family_wise_error_mc_error"), 2)
         return (
-            f"The highest simulated family-wise error is {percent(self.error(self.worst), 2)}, at a one-sided α of "
-            f"{plain(100 * self.setup.plan.alpha)}%. With every effect as designed, the power is {powers}."
+            f"The highest simulated family-wise error is {percent(self.error(self.worst), 2)} (Monte Carlo standard "
+            f"error {error}), at a one-sided α of {plain(100 * self.setup.plan.alpha)}%. With every effect as "
+            f"designed, the power is {powers}."
         )
 
     def cautions(self) -> list[str]:
