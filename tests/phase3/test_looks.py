@@ -12,7 +12,7 @@ from scipy import optimize, stats
 from proglock import hazard_ratio, load_model
 from studies import edit, hr_table, page_text, proglock, small_study, snapshot, trail_of
 
-CORRECTED = ()
+CORRECTED = ("--reason", "Deaths were entered in error")
 NUMBERS = ["n", "events", "log_hr", "se", "z"]
 
 

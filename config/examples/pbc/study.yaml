@@ -38,7 +38,13 @@ model:
 imputation: frozen
 
 analyses: # the first is the primary
-  - {name: primary, adjust: [score]}
+  - name: primary
+    adjust: [score]
+    landmarks: [1826, 3652]
+    restricted_mean: 3000
+    estimand:
+      intercurrent_events:
+        - {event: Liver transplant, strategy: hypothetical, handling: Follow-up is censored at the transplant.}
   - {name: supportive, adjust: [score, age, bili], strata: [stage], horizon: 1825}
 subgroups: [sex]
 

@@ -45,6 +45,6 @@ def _show_estimates(findings: Findings) -> None:
             ("Method", f"HR ({wording.level(plan)} CI)", "SE of log HR", "p, one-sided"),
             [(r.method.capitalize(), wording.estimate(r), fixed(r.se), p_value(r.p_one_sided)) for r in pair],
         )
-        if is_number(adjusted.variance_reduction):
-            click.echo(f"\nVariance reduction: {percent(adjusted.variance_reduction)}")
+        if is_number(adjusted.gain):
+            click.echo(f"\nVariance reduction: {percent(adjusted.gain)}")
         warn(adjusted.notes)
