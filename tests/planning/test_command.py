@@ -126,6 +126,16 @@ def test_learners_are_compared_on_the_same_folds(designed):
     assert "optimistic" in output
 
 
+def test_a_large_cohort_gets_one_repeat(tmp_path):
+    study = redesign(small_study(tmp_path / "study", "breast"), "hazard_ratio: 0.5, folds: 2")
+    edit(study / "study.yaml", "num_trees: 50", "num_trees: 5")
+    external = pd.concat([pd.read_csv(study / "data/external.csv")] * 5).iloc[:5001]
+    external.assign(id=[f"e{n}" for n in range(5001)]).to_csv(study / "data/external.csv", index=False)
+    proglock("design", study, "--cores", 1)
+    assert set(pd.read_csv(study / "results/design/held-out-scores.csv")["repeat"]) == {1}
+    assert "2 folds; 1 repeat" in words((study / "results/design/report.html").read_text("utf-8"))
+
+
 def test_missing_section_is_refused_with_an_example(tmp_path):
     assert "design: {hazard_ratio" in proglock("design", study_with(tmp_path / "study", None), status=2)
 

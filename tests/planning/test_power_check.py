@@ -37,6 +37,7 @@ def test_a_formula_that_falls_short_is_said_to_with_the_size_that_does_not(name)
     )
     assert "falls short" in text
     assert "That gives" not in text
+    assert "If ρ proves to be zero" not in text
     assert f"events: {size['events']}" in case.found["testing"]
 
 

@@ -21,7 +21,7 @@ MIN_SUBJECTS = 30
 MIN_EVENTS = 10
 # In a larger cohort the folds hardly matter, and a sample of it imputes nearly as well as the whole.
 LARGE_COHORT = 5_000
-IMPUTER_SAMPLE = 2_000
+IMPUTER_SAMPLE = 1_000
 
 
 @dataclass(frozen=True, eq=False)

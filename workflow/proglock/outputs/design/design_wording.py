@@ -52,11 +52,13 @@ def answer(plan: Plan, design: Document) -> list[str]:
         if given["monitoring"] and design["events_saved"] > 0
         else ""
     )
+    # Beside a simulated power that is lower, the formula's without the score would read as a safe floor.
+    useless = f" If ρ proves to be zero, the power is {percent(without_score['at_adjusted_events'])}{monitored}."
     texts = [
         f"{'By the formula, that' if off else 'That'} gives {plain(100 * given['power'])}% power for {effect(given)} "
         f"at one-sided α = {plain(given['alpha'])}. The cross-validated ρ is {fixed(design['rho_cv'])} (95% interval "
-        f"{fixed(low)} to {fixed(high)}), and the plan uses {fixed(design['rho_planning'])}. If ρ proves to be zero, "
-        f"the power is {percent(without_score['at_adjusted_events'])}{monitored}.",
+        f"{fixed(low)} to {fixed(high)}), and the plan uses {fixed(design['rho_planning'])}."
+        f"{'' if _falls_short(design) else useless}",
         simulated(design) if off else "",
         _event_share(design) if design["duration"] is None else _duration(plan, design),
         _running_out(design),

@@ -28,6 +28,8 @@ def cells(found: Document) -> tuple[str, ...]:
 def advice(plan: Plan, hypotheses: Sequence[Document]) -> Iterator[str]:
     for found in hypotheses:
         yield f"{found['hypothesis']}: {_verdict(found)}"
+    if any(found["rho"] is not None for found in hypotheses):
+        yield "These events are by the formula. Where the design report says that it falls short, they do too."
     if any(found["rho"] is not None and found["events"] < found["events_planned"] for found in hypotheses):
         yield "ρ usually grows with the events. Monitor again when the planned events have come, and decide then."
     if plan.treatments and len(plan.treatments) > 1:

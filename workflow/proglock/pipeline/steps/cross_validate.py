@@ -25,13 +25,16 @@ def cross_validate_repeat(job: Job) -> None:
     if plan.model.supplied:
         require_design(plan)
     cohort = read_frame(job.input("cohort"))
-    if repeat > 1 and not settings["stated"] and len(cohort) > cross_validation.LARGE_COHORT:
+    only_first = not settings["stated"] and len(cohort) > cross_validation.LARGE_COHORT
+    if only_first and repeat > 1:
         write_frame(job.output("scores"), cohort[[ID]].iloc[:0])
         return
+    # Large trees grow well in threads, and so can use more cores than there are folds.
+    threads, processes = (job.cores, 1) if only_first else (1, job.cores)
 
     def run(folds: Sequence[cross_validation.Fold]) -> cross_validation.Results:
-        results = workers.each(folds, job.cores)
-        if job.cores > 1 and repeat == 1:
+        results = workers.each(folds, processes)
+        if processes > 1 and repeat == 1:
             steps.design.load_kernels()  # Meanwhile; later, the other cores would wait for it.
         return results
 
@@ -46,6 +49,7 @@ def cross_validate_repeat(job: Job) -> None:
         first=repeat - 1,
         repeats=repeat,
         seed=derive_seed(plan.seed, "design"),
+        cores=threads,
         progress=job.progress,
         run=run,
     )
