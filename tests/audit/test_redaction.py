@@ -19,6 +19,8 @@ def holders(study):
     """The files with a marked identifier, or with a row for each external subject."""
 
     def holds(path, content):
+        if path.endswith(".npz") or ("/design/" in path and path.endswith(".csv")):
+            return True
         if not path.endswith(".parquet"):
             return MARK.encode() in content and not path.endswith(".pdf")
         frame = pd.read_parquet(study / path)
@@ -38,13 +40,13 @@ def test_no_subject_remains_and_the_study_goes_on_without_the_external_file(tmp_
     assert MARK in proglock("freeze", study, status=2)
     external.assign(time=external.time[1:]).to_csv(study / "data/external.csv", index=False)
     edit(study / "study.yaml", "discount: 0.9}", "discount: 0.9, folds: 2, repeats: 1}")
-    proglock("simulate", study, "--replicates", 10)
     proglock("run", study)
     edit(study / "study.yaml", "max_depth: 5", "max_depth: 4")
     proglock("amend", study, "--reason", "Shallower")
-    proglock("design", study)
+    proglock("simulate", study, "--replicates", 10)
     proglock("run", study)
     kept, table, described = snapshot(study, "frozen"), hr_table(study), description(study)
+    estimates = pd.read_csv(study / "results/tables/estimates.csv")
     assert len(holders(study)) > 8
 
     said = proglock("redact", study, "--reason", "The licence ended")
@@ -54,6 +56,7 @@ def test_no_subject_remains_and_the_study_goes_on_without_the_external_file(tmp_
     assert all((study / path).read_bytes() == kept[path] for path in ("frozen/model.json", "frozen/lock.json"))
     assert (study / "results/design/design.json").exists()
     pd.testing.assert_frame_equal(hr_table(study), table)
+    pd.testing.assert_frame_equal(pd.read_csv(study / "results/tables/estimates.csv"), estimates, rtol=1e-9)
     assert description(study)["external"] == described["external"]
     for name, difference in described["differences"].items():
         assert description(study)["differences"][name] == pytest.approx(difference, rel=1e-9)
@@ -64,6 +67,8 @@ def test_no_subject_remains_and_the_study_goes_on_without_the_external_file(tmp_
     assert "not compared  frozen/model.json" in said
     assert "not compared  results/design/design.json" in said
     assert "`redact` has removed" in proglock("design", study, status=1)
+    proglock("monitor", study)
+    assert "monitor_score" in steps_of(study)
 
     edit(study / "study.yaml", "max_depth: 4", "max_depth: 3")
     assert "needs a new model" in proglock("amend", study, "--reason", "Shallower still", status=1)

@@ -19,7 +19,8 @@ def test_a_copy_reproduces_byte_for_byte_in_another_time_zone_locale_and_account
     said = proglock("reproduce", finished, "--cores", 1, pango=True, env=ELSEWHERE)
     for path in ("results/report.pdf", "frozen/certificate.pdf", "results/tables/hr.csv", "frozen/model.json"):
         assert f"identical     {path}" in said
-    assert said.endswith("Reproduced. Files: 22 identical.\n")
+    made = len(snapshot(finished, "results")) - 1 + 2  # Less the manifest, and with the certificate's two files.
+    assert said.endswith(f"Reproduced. Files: {made} identical.\n")
     assert snapshot(finished) == before
 
 

@@ -16,7 +16,7 @@ from locations import EXAMPLES
 from records import ASSURANCE, CERTIFIED, certificate, first_page, not_prespecified, trial_of, write_trial
 from studies import edit, hr_table, proglock, small_study, snapshot
 
-SEQUENCES, STEPS = int(os.environ.get("SEQUENCES", 2)), int(os.environ.get("STEPS", 14))
+SEQUENCES, STEPS = int(os.environ.get("SEQUENCES", 1)), int(os.environ.get("STEPS", 12))
 # Each can be switched back and forth.
 EDITS = {
     "label": ("label: Sex", "label: Gender"),

@@ -22,8 +22,8 @@ def current_lock(folder: Path, entries: list[Entry]) -> Lock | None:
         return read_lock(folder, paths.kept_freeze(number, paths.LOCK))
     if (folder / paths.LOCK).exists():
         raise RefusalError(
-            f"{paths.LOCK} exists, but {paths.TRAIL} records no freeze. Restore the {paths.AUDIT}/ folder that belongs "
-            "to it: without the trail nobody can tell whether the freeze came before unblinding."
+            f"{paths.LOCK} exists, but {paths.TRAIL} records no freeze. Restore {paths.AUDIT}/ from the latest "
+            "backup: without the trail nobody can tell whether the freeze came before unblinding."
         )
     return None
 

@@ -12,6 +12,7 @@ from proglock.audit.trail import Trail
 from proglock.files import canonical_json, file_sha256, files_under, sha256, write_bytes
 from proglock.study import paths
 from proglock.study.layout import LATEST
+from proglock.study.simulation_paths import REPLICATES
 
 _CELLS = PurePosixPath(paths.EXTERNAL_IMPUTED_CELLS).name
 _RECORDS = {_CELLS, *(PurePosixPath(p).name for p in (LATEST.external, LATEST.external_record, LATEST.imputed_cells))}
@@ -80,8 +81,10 @@ def _holds_subjects(path: str, is_clean_report: bool) -> bool:
     original = PurePosixPath(paths.before_archiving(path))
     if original.is_relative_to(paths.SUBMISSION) or original.name in _RECORDS:
         return True
-    if original.is_relative_to(paths.DESIGN) or original.is_relative_to(paths.SIMULATION):
-        return original.suffix == ".parquet" or "replicates" in original.parts
+    if original.is_relative_to(paths.DESIGN):
+        return original.suffix not in (".json", ".html", ".pdf", ".svg")
+    if original.is_relative_to(paths.SIMULATION):
+        return original.is_relative_to(REPLICATES)
     if original.is_relative_to(paths.SIGNATURES):
         return original.suffix == ".pdf" and not is_clean_report
     return original.name in _REPORTS and not is_clean_report

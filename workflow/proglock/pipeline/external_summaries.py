@@ -8,17 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from proglock.analysis.description import Summary, describe_cohorts
+from proglock.analysis.long_table import LONG_COLUMNS, long_rows
+from proglock.analysis.measures import Measures
+from proglock.analysis.results import Results
 from proglock.audit import history
 from proglock.audit.entry import Entry
 from proglock.audit.lock import Lock
 from proglock.audit.redaction import summaries_path
 from proglock.data.cohort import Record
 from proglock.errors import RefusalError
-from proglock.files import file_sha256, read_json, write_json
-from proglock.frame_files import read_frame
+from proglock.files import file_sha256, read_json, write_csv, write_json
+from proglock.frame_files import read_frame, read_scores
 from proglock.pipeline.cohorts import ValidatedCohorts
 from proglock.pipeline.job import Job
-from proglock.study.columns import ARM, EVENT, TIME
+from proglock.study.columns import ARM, EVENT, ID, TIME
 from proglock.study.plan import Plan
 
 NOT_COMPARED = (
@@ -83,19 +86,32 @@ def describing(step: Callable[[Job], None], summaries: str) -> Callable[[Job], N
 
     def describe(job: Job) -> None:
         step(job)
-        stored, description = stored_summaries(job.folder / summaries, job.plan), read_json(job.output("description"))
+        plan, outcomes = job.plan, read_frame(job.input("outcomes"))
+        scores, stored = read_scores(job.input("scores"), outcomes[ID]), stored_summaries(job.folder / summaries, plan)
+        description = describe_cohorts(plan, outcomes, read_frame(job.input("baseline")), scores, None)
+        external, trial = _in_order_of(description["trial"], stored["summary"]), description["trial"]["variables"]
         # An amendment may since have changed a covariate that is no predictor.
-        variables = {
-            name: summary
-            for name, summary in stored["summary"]["variables"].items()
-            if name in job.plan.covariates and stored["covariates"][name] == _definition(job.plan, name)
-        }
-        trial = description["trial"]["variables"]
-        description["external"] = stored["summary"] | {"variables": variables}
+        variables = {n: v for n, v in external["variables"].items() if stored["covariates"][n] == _definition(plan, n)}
+        description["external"] = external | {"variables": variables}
         description["differences"] = {name: _difference(trial[name], variables[name]) for name in variables}
         write_json(job.output("description"), description)
+        _add_estimates(job, description)
 
     return describe
+
+
+def _in_order_of(pattern: Any, stored: Any) -> Any:
+    """JSON has sorted the keys, and the rows of estimates.csv follow their order."""
+    if not (isinstance(pattern, dict) and isinstance(stored, dict)):
+        return stored
+    return {key: _in_order_of(pattern[key], stored[key]) for key in pattern if key in stored}
+
+
+def _add_estimates(job: Job, description: dict[str, Any]) -> None:
+    results = Results.from_json(read_json(job.input("results")))
+    rows = long_rows(results, Measures.from_json(read_json(job.input("measures"))), description)
+    where = job.plan.endpoint.key, job.plan.cut.name
+    write_csv(job.output("estimates"), (*LONG_COLUMNS, "endpoint", "cut"), ((*row, *where) for row in rows))
 
 
 def _definition(plan: Plan, name: str) -> dict[str, Any]:
@@ -150,4 +166,4 @@ def _standardized(*sides: tuple[float | None, float | None]) -> float:
     if first is None or second is None or first_variance is None or second_variance is None:
         return math.nan
     spread = math.sqrt((first_variance + second_variance) / 2)
-    return (first - second) / spread if spread else math.nan
+    return (first - second) / spread if spread > 0 else math.nan
