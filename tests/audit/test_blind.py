@@ -51,6 +51,7 @@ def test_a_dry_run_ignores_the_true_arms_and_leaves_real_results_alone(finished,
     write_trial(unfrozen, trial_of(unfrozen).assign(arm="not to be read"))
     proglock("run", unfrozen, "--blind")
     assert (unfrozen / BLIND_TABLE).read_bytes() == after[BLIND_TABLE]
+    assert "identical     frozen/certificate.html" in proglock("reproduce", unfrozen)
     assert not lock_of(unfrozen)["during_run"]
     assert not lock_of(unfrozen)["after_unblinding"]
 

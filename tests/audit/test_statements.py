@@ -65,8 +65,10 @@ def test_results_that_the_trail_has_lost_still_count_as_unblinding(finished, ori
     assert ASSURANCE not in first_page(finished)
 
 
-def test_an_edited_table_is_not_taken_for_a_lost_run(finished):
+def test_an_edited_table_or_a_users_own_file_is_not_taken_for_a_lost_run(finished):
     edit(finished / "results/tables/hr.csv", "primary", "Primary")
+    shutil.copytree(finished / "results/tables", finished / "results/my tables")
+    (finished / "results/my tables/report.pdf").write_text("Printed from the browser")
     proglock("freeze", finished)
     assert "find_results" not in steps_of(finished)
 

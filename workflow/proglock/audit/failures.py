@@ -17,10 +17,16 @@ class RejectedData(InputError):
     """Any fault of the data. Its text is for the user alone."""
 
 
+class WorkflowFailure(ProglockError):
+    """An error that nobody expected. Its text may quote any value, so only the log keeps it."""
+
+
 def failure_text(error: BaseException, folder: Path) -> str:
     if isinstance(error, RejectedData):
         lists = "".join(f"{heading}. " for heading in _PROBLEM_LIST.findall(str(error)))
         text = f"{lists or 'The data were refused. '}{_NOT_KEPT}"
+    elif isinstance(error, WorkflowFailure):
+        text = f"The workflow stopped. {paths.LOGS}/ has the details."
     elif isinstance(error, ProglockError | OSError):
         text = without_cells(str(error))
     else:

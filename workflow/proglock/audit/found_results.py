@@ -14,16 +14,14 @@ from proglock.study import paths
 from proglock.study.layout import LATEST
 
 _TABLE = PurePosixPath(LATEST.hr_table).name
-_WITH_ARMS = {
-    *(PurePosixPath(path).name for path in (LATEST.outcomes, LATEST.analysis, LATEST.report_html, LATEST.report_pdf)),
-    _TABLE,
-    "adtte.xpt",
-}
+# Only a step writes these two. A report or a table may also be the user's own copy.
+_BETWEEN_STEPS = {PurePosixPath(path).name for path in (LATEST.outcomes, LATEST.analysis)}
+_WITH_ARMS = {_TABLE, *_BETWEEN_STEPS, *(PurePosixPath(path).name for path in (LATEST.report_html, LATEST.report_pdf))}
 _CUT = re.compile(r"results/cuts/([^/]+)/")
 
 
 def unknown_results(folder: Path, entries: list[Entry]) -> dict[str, str]:
-    """With their hashes. A result that somebody edited, or that a killed step left behind, is none of them."""
+    """With their hashes. A result that somebody edited or copied, or that a killed step left behind, is not one."""
     recorded = history.recorded_files(entries)
     known = {digest for entry in entries for digest in (*entry.inputs.values(), *entry.outputs.values())}
     sealed: dict[str, str] = {}
@@ -39,7 +37,11 @@ def unknown_results(folder: Path, entries: list[Entry]) -> dict[str, str]:
             continue
         cut = _CUT.match(original)
         left_behind = _stopped_midway(entries) and (cut[1] in read if cut else bool(read))
-        if sealed.get(path) == digest or not (path in recorded or left_behind):
+        if name == _TABLE:
+            telling = not read and primary_result(folder / path) is not None
+        else:
+            telling = name in _BETWEEN_STEPS and not history.is_under(original, paths.SUBMISSION)
+        if sealed.get(path) == digest or (telling and path not in recorded and not left_behind):
             found[path] = digest
     return found
 

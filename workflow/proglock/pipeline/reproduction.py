@@ -102,8 +102,17 @@ def _not_repeatable(study: Path, entries: list[Entry], makers: dict[str, Entry])
 def _requests(entries: list[Entry], makers: Iterable[Entry]) -> Iterator[dict[str, Any]]:
     """What Snakemake was asked for when it ran these steps, in the order of asking."""
     launches = history.successes(entries, history.WORKFLOW_STEP)
-    wanted = {max(launch.seq for launch in launches if launch.seq < entry.seq) for entry in makers}
-    return (launch.parameters for launch in launches if launch.seq in wanted)
+    made: dict[int, set[str]] = {}
+    for entry in makers:
+        made.setdefault(max(each.seq for each in launches if each.seq < entry.seq), set()).add(entry.step)
+    for asked in (each for each in launches if each.seq in made):
+        # A dry run, or a monitoring that is not repeated, may have made other files on its way.
+        if asked.parameters["config"].get("blind"):
+            yield {"targets": ["freeze"], "config": {}}
+        elif asked.parameters["targets"] == ["monitor"] and history.MONITOR_STEP not in made[asked.seq]:
+            yield {"targets": ["design"], "config": {}}
+        else:
+            yield asked.parameters
 
 
 def _require_same_settings(stored: dict[str, Entry], remade: dict[str, Entry]) -> None:

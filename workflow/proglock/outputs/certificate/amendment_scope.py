@@ -9,7 +9,7 @@ from proglock.outputs.table import Estimate
 from proglock.study.plan import Plan
 
 _NAME = r"[^.\[]+"
-_LABEL = re.compile(rf"study\.(id|title)|endpoint\.name|endpoints\.{_NAME}\.name|covariates\..+\.label")
+_LABEL = re.compile(rf"study\.(id|title)|endpoint\.name|endpoints\.{_NAME}\.name|covariates\.{_NAME}\.label")
 _OF_SCORE = re.compile(r"(model|external|validation|imputation)([.\[].*)?")
 _OF_ANALYSIS = re.compile(r"analyses\[(\d+)\](\..*)?")
 _OF_ENDPOINT = re.compile(rf"endpoints\.({_NAME})(\.(trial|external|analyses|score|unit|ends_by)([.\[].*)?)?")
@@ -48,7 +48,7 @@ class Scope:
     def in_words(self, plan: Plan) -> str:
         if self.everything:
             return "It can affect every result."
-        names = {n: each.name for n, each in enumerate(plan.analyses, start=1)}
+        names = {n: each["name"] for n, each in enumerate(plan.meaning["analyses"], start=1)}
         parts = [
             *["every adjusted or stratified result"] * self.adjusted,
             *(f"every result for the endpoint {key}" for key in sorted(self.endpoints)),

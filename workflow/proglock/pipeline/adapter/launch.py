@@ -14,6 +14,7 @@ import yaml
 from proglock import assets
 from proglock.audit import environment
 from proglock.audit.command import system_failure
+from proglock.audit.failures import WorkflowFailure
 from proglock.errors import InputError, ProglockError
 from proglock.pipeline import paper_folder
 from proglock.pipeline.adapter import workflow
@@ -59,7 +60,7 @@ def launch(
     if session.failure or not succeeded:
         _require_space(session.folder / log)
         cause = f" ({type(session.failure).__name__}: {session.failure})" if session.failure else ""
-        raise ProglockError(f"The workflow stopped{cause}. {session.folder / log} has the details.")
+        raise WorkflowFailure(f"The workflow stopped{cause}. {session.folder / log} has the details.")
 
 
 def _require_space(log: Path) -> None:
