@@ -1,5 +1,5 @@
-# `proglock simulate --profile slurm`. To name a partition or an account, copy this folder, edit the copy and give
-# `--profile FOLDER`. The study and this installation must have the same paths on every node.
+# `--profile slurm`, of `design` and `simulate`. To name a partition or an account, copy this folder, edit the copy and
+# give `--profile FOLDER`. The study and this installation must have the same paths on every node.
 executor: slurm
 jobs: 100
 # Job accounting (sacct) is optional in Slurm, and squeue is not.

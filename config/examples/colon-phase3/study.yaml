@@ -58,3 +58,4 @@ design: # times are in days
   subjects: 620
   accrual: {duration: 1095}
   repeats: 2
+  hypotheses: {H2: {hazard_ratio: 0.7}}

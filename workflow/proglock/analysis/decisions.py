@@ -12,7 +12,7 @@ from proglock.analysis.looks import AnalysedCuts, number_or_none, tested_analysi
 from proglock.formatting import fixed
 from proglock.sequential import evidence
 from proglock.sequential.boundaries import efficacy_boundaries
-from proglock.sequential.decisions import LookHistory, TakenLook, Verdict, decide
+from proglock.sequential.decisions import HypothesisVerdict, LookHistory, TakenLook, decide
 from proglock.sequential.graph import Graph
 from proglock.study.plan import Plan
 from proglock.study.testing import Hypothesis, RecordedLook
@@ -126,7 +126,7 @@ class _Test:
         ]
         self.history = LookHistory(hypothesis.spending, taken)
 
-    def against(self, k: int, verdict: Verdict) -> Decision:
+    def against(self, k: int, verdict: HypothesisVerdict) -> Decision:
         """Look k against its boundary at the verdict's α."""
         look, boundary = self.looks[k], _nan(number_or_none(verdict.boundaries[k]))
         low, high = evidence.repeated_interval(_nan(look.log_hr), self.se[k], boundary)
@@ -147,7 +147,7 @@ class _Test:
             repeated_high=high,
         )
 
-    def row(self, cut: int, verdict: Verdict) -> Decision:
+    def row(self, cut: int, verdict: HypothesisVerdict) -> Decision:
         seen = len(verdict.boundaries)
         row = (
             Decision(self.hypothesis.name, self.cuts[cut])
@@ -178,7 +178,7 @@ class _Test:
         z, log_hr, se = map(number_or_none, (row.z, row.log_hr, row.se))
         return replace(look, events=row.events, z=z, log_hr=log_hr, se=se)
 
-    def _notes(self, cut: int, verdict: Verdict) -> list[str]:
+    def _notes(self, cut: int, verdict: HypothesisVerdict) -> list[str]:
         notes = []
         if verdict.rejected_at is not None and verdict.crossed_at is not None:
             if verdict.rejected_at < cut:
@@ -201,7 +201,7 @@ class _Test:
             )
         return notes
 
-    def _after_stopping(self, row: Decision, verdict: Verdict) -> Decision:
+    def _after_stopping(self, row: Decision, verdict: HypothesisVerdict) -> Decision:
         seen = range(len(verdict.boundaries))
         k = next((k for k in seen if self.z[k] >= verdict.boundaries[k]), seen[-1])
         correlation = self.history.correlation[: k + 1, : k + 1]
@@ -214,7 +214,7 @@ class _Test:
         hr, low, high = final.hazard_ratios(self.margin)
         return replace(row, final_p=final.p, final_hr=hr, final_low=low, final_high=high)
 
-    def _conditional_power(self, verdict: Verdict) -> float:
+    def _conditional_power(self, verdict: HypothesisVerdict) -> float:
         """At the observed effect and the α held now, with the later looks equally spaced in events."""
         seen, planned = len(verdict.boundaries), self.hypothesis.events or 0
         look = self.looks[seen - 1]

@@ -28,7 +28,8 @@ def show_results(study: Path, plan: Plan, top: Layout = LATEST) -> None:
         print_table(table.header, (row.cells for row in table.rows), text_columns=2)
         click.echo("\n".join(click.wrap_text(note, 100) for note in table.notes))
     click.echo()
-    warn([*dict.fromkeys(text for findings in endpoints for text in findings.warnings), *first_page_notices(endpoints)])
+    warnings = [text for findings in endpoints for text in findings.warnings]
+    warn(dict.fromkeys([*warnings, *first_page_notices(endpoints)]))
     click.echo(f"Freeze hash: {first.lock.freeze_sha256}")
     show_document("Report", study / top.report_pdf, study / top.report_html)
 

@@ -53,12 +53,13 @@ class Aim:
     @property
     def assumptions(self) -> Document:
         goal, kept = self.goal, {key: value for key, value in self.given.items() if key != "hypotheses"}
+        spending = as_spending(goal.spending)
         return kept | {
             "alpha": goal.alpha,
             "unit": self.plan.unit,
             "margin": goal.margin,
             "looks": list(goal.looks),
-            "spending": asdict(as_spending(goal.spending)),
+            "spending": spending.family if spending.parameter is None else asdict(spending),
             "futility": asdict(goal.futility) if isinstance(goal.futility, Spending) else goal.futility,
         }
 

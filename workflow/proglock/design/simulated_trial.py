@@ -10,7 +10,6 @@ import pandas as pd
 from proglock.arrays import Floats
 from proglock.errors import InputError
 from proglock.inference.comparison import Comparison, comparison
-from proglock.sequential.spending import Spending
 from proglock.simulation.own.analysed import SimulatedAnalysis
 from proglock.simulation.own.enrolment import Enrolment
 from proglock.simulation.own.planned import Baseline, PlannedTrial, Setup
@@ -18,6 +17,7 @@ from proglock.simulation.own.population import Population, populate
 from proglock.simulation.replicates import streams
 from proglock.study.analyses import Analysis
 from proglock.study.columns import ARM, EVENT, SCORE, TIME
+from proglock.study.design_section import spending_of
 from proglock.study.layout import Layout
 from proglock.study.plan import Plan
 
@@ -72,7 +72,7 @@ def planned_trial(
         hazard_ratio=given["hazard_ratio"],
         alpha=given["alpha"],
         confidence=plan.confidence,
-        spending=Spending(**given["spending"]),
+        spending=spending_of(given["spending"]),
         events=[look["events"] for look in looks],
         times=[look["spending_time"] for look in looks],
         boundaries=design["boundaries"],

@@ -10,7 +10,6 @@ from proglock.data.cohort import Record
 from proglock.outputs import source_wording, wording
 from proglock.outputs.findings import Findings
 from proglock.outputs.table import Row, Table
-from proglock.study.analyses import Analysis
 from proglock.study.columns import ARM, EVENT, ID, SCORE, TIME
 from proglock.study.plan import Plan
 from proglock.study.sources import Column, Covariate, Source
@@ -82,10 +81,6 @@ def imputed_by(variable: Variable, cohort: str) -> str:
     return f"{how}, which sees neither arms nor outcomes"
 
 
-def method(plan: Plan, analysis: Analysis) -> str:
-    return wording.method(plan, analysis)
-
-
 def selection(result: Result) -> str:
     subgroup = f", and {result.subgroup}, before imputation, is {result.level}" if result.subgroup else ""
     return f"The arm is {result.treatment} or {result.control}{subgroup}."
@@ -115,7 +110,7 @@ def result_table(findings: Findings) -> Table:
     rows: list[Row] = []
     for analysis in findings.plan.analyses:
         rows.append(Row((f"Analysis “{analysis.name}”",), "heading"))
-        rows.append(Row(("Method", method(findings.plan, analysis), ""), "detail"))
+        rows.append(Row(("Method", wording.method(findings.plan, analysis), ""), "detail"))
         for arm in findings.results.treatments:
             for _, result in findings.results.pairs(analysis.name, arm):
                 rows.append(Row((result.population, selection(result), f"{result.n:,}"), "detail"))

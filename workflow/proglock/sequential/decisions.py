@@ -62,7 +62,7 @@ class LookHistory:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class HypothesisVerdict:
     """Where one hypothesis stands at one cut, after α has been passed."""
 
     decision: str  # `rejected`, `continue`, `futile`, or `not rejected` once it has no α left to spend at a later look
@@ -91,7 +91,7 @@ class Verdict:
         return self.crossed_at != self.rejected_at
 
 
-def decide(alpha: float, graph: Graph, histories: Sequence[LookHistory], cuts: int) -> list[list[Verdict]]:
+def decide(alpha: float, graph: Graph, histories: Sequence[LookHistory], cuts: int) -> list[list[HypothesisVerdict]]:
     """Verdicts by [cut][hypothesis], for the first `cuts` cuts. A cut's verdicts do not depend on later looks.
 
     At each cut, every hypothesis with a look so far beyond its boundary, at the α that it now holds, is rejected. They
@@ -128,7 +128,7 @@ def decide(alpha: float, graph: Graph, histories: Sequence[LookHistory], cuts: i
             now = count - 1 if looks and looks[-1].cut == cut else None
             rejected_at, crossed_at = rejections.get(h, (None, None))
             row.append(
-                Verdict(
+                HypothesisVerdict(
                     decision="rejected" if h in rejections else _undecided(looks),
                     alpha=levels[h],
                     look=now,

@@ -168,6 +168,7 @@ def _convert(node: yaml.Node, schema: Schema, key: Key, problems: StudyFileProbl
     text = _text(node, key, problems)
     if text == FILL_IN:
         problems.add(key, f"{dotted(key)} is still {FILL_IN}. {schema.get('description', '')} Write it there.")
+        return text
     unquoted = not _is_quoted(node)
     if unquoted and "null" in types and text in ("", "~", "null"):
         return None

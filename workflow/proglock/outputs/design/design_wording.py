@@ -7,8 +7,8 @@ from proglock.design.testing_section import recommended_events
 from proglock.errors import counted
 from proglock.formatting import fixed, percent, plain, series
 from proglock.outputs import wording
-from proglock.sequential.spending import Spending
 from proglock.study.analyses import Analysis
+from proglock.study.design_section import spending_of
 from proglock.study.meaning import Document
 from proglock.study.paths import STUDY_FILE
 from proglock.study.plan import Plan
@@ -163,9 +163,9 @@ def _looks(given: Document) -> str:
     if len(given["looks"]) == 1:
         return "One, at the end."
     looks = series([plain(100 * look, 3) + "%" for look in given["looks"]])
-    text = f"At {looks} of the information. Spending of α: {Spending(**given['spending'])}."
+    text = f"At {looks} of the information. Spending of α: {spending_of(given['spending'])}."
     if isinstance(given["futility"], dict):
-        text += f" Spending of β, for futility: {Spending(**given['futility'])}."
+        text += f" Spending of β, for futility: {spending_of(given['futility'])}."
     return text + (" The futility bounds do not bind, and the power allows for them." if given["futility"] else "")
 
 
