@@ -59,7 +59,11 @@ variable <- function(covariate, name) {
 }
 
 # A table of results as it was submitted, all as text.
-submitted_table <- function(name) read_table(sprintf("%s/%s.csv", tables_folder, gsub("_", "-", name)))
+tables_read <- "decisions" # Compared once, for all cuts.
+submitted_table <- function(name) {
+  tables_read <<- c(tables_read, gsub("_", "-", name))
+  read_table(sprintf("%s/%s.csv", tables_folder, gsub("_", "-", name)))
+}
 
 # Sets adsl and adtte, with the same subjects in the same order, and all else that the analyses use.
 prepare <- function(endpoint, delivery) {

@@ -1,4 +1,6 @@
 about <- ""
+unread <- setdiff(list.files(in_package(tables_folder), "[.]csv$"), paste0(tables_read, ".csv"))
+if (length(unread)) say("note", "Not computed again: %s", toString(unread))
 output <- commandArgs(trailingOnly = TRUE)
 if (length(output)) utils::write.csv(every_result, output[1], row.names = FALSE, na = "")
 if (failures) refuse("see the lines marked FAILED.")

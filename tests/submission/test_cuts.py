@@ -12,7 +12,6 @@ from lxml import etree
 
 from locations import EXAMPLES, REFERENCE, ROOT
 from proglock.submission.define_checks import Define
-from studies import edit, proglock
 from submission.conftest import once
 from submission.packages import (
     DATASETS,
@@ -92,13 +91,14 @@ def read(root, name):
     return pyreadstat.read_xport(root / DATASETS / f"{name}.xpt")
 
 
-@pytest.mark.parametrize("layout", ["standalone", "addendum"])
-def test_the_rerun_covers_every_endpoint_cut_and_decision(packages, layout, tmp_path):
-    printed = rerun_with_pins(packages / layout, tmp_path, "retrain", status=1)  # It has no PDFs or checksums.
+@pytest.mark.parametrize(("layout", "task"), [("standalone", "retrain"), ("addendum", "score")])
+def test_the_rerun_covers_every_endpoint_cut_and_decision(packages, layout, task, tmp_path):
+    printed = rerun_with_pins(packages / layout, tmp_path, task, status=1)  # It has no PDFs or checksums.
     assert printed.splitlines()[-1].startswith("REPRODUCED")
     tables = [f"results/cuts/{cut}/endpoints/{key}/tables/hr.csv" for cut in ("ia-1", "final") for key in ("dfs", "os")]
-    for what in (*tables, "results/tables/decisions.csv", "Each look's spending time", "The model, trained again"):
+    for what in (*tables, "results/tables/decisions.csv", "Each look's spending time"):
         assert f"ok      {what}" in printed
+    assert ("ok      The model, trained again" in printed) == (task == "retrain")
     assert "Not computed again" not in printed
 
 
@@ -150,18 +150,14 @@ def test_define_xml_describes_every_cut_and_has_results_for_each_endpoint(packag
     assert "data/" not in variables, "an origin cites a file that is not submitted"
 
 
-def test_a_look_whose_data_were_corrected_is_rerun_as_it_was_recorded(packages, tmp_path):
-    study = shutil.copytree(packages / "study", tmp_path / "study")
-    shutil.rmtree(study / "data/IA_1")
-    write_adam(study / "data/IA_1", 650)
-    edit(study / "study.yaml", "addendum", "standalone")
-    proglock("run", study, "--reason", "Corrected")
-    root = without_documents(study)
-    found = rerun(root, tmp_path / "rerun")
-    assert found.faults == []
-    assert "taken as they were recorded" in found.unchecked[0]
-    if shutil.which("Rscript"):
-        assert "and every decision" in second_opinion(root)
+def test_a_look_that_the_present_data_do_not_give_is_rerun_as_it_was_recorded(packages, tmp_path):
+    root = shutil.copytree(packages / "standalone", tmp_path / "sent")
+    path = root / "misc/results/cuts/final/data/looks.json"
+    looks = json.loads(path.read_bytes())
+    looks["recorded"][0]["spending_time"] = 0.5
+    path.write_text(json.dumps(looks))
+    assert "taken as they were recorded" in rerun(root, tmp_path / "rerun").unchecked[0]
+    assert pd.read_csv(tmp_path / "rerun/results/tables/decisions.csv")["spending_time"][0] == 0.5
 
 
 @needs_r

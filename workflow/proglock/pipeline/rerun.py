@@ -106,7 +106,9 @@ class Rerun:
         if differences := sponsor_data.value_differences(plan, found, used):
             self.found.changed_values += [f"{what}: {text}" for text in differences]
         else:
-            self.found.agreements.append(Agreement(f"{what}, against those that were analysed", used.size, 0.0, ""))
+            ours, theirs = (frame.set_index(ID)[used.columns.drop(ID)] for frame in (found, used))
+            values = [{name: _by_subject(frame[name]) for name in frame} for frame in (ours, theirs)]
+            self.found.agreements.append(compare(f"{what}, against those that were analysed", values[0], values[1]))
         return sponsor_data.in_order_of(found, used)
 
     def _analyse(self, plan: Plan, trial: pd.DataFrame) -> None:

@@ -40,6 +40,7 @@ class ResultRow:
     uses: list[DatasetUse]
     documentation: str
     code: str
+    in_r: bool  # Whether the second opinion is known to compute it too.
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,7 @@ class ResultsMetadata:
             uses,
             estimate.method,
             "" if addendum else self._code(part, estimate, conditions),
+            estimate.function == "hazard_ratio",
         )
 
     def _variable(self, part: Analysed, key: str) -> str:

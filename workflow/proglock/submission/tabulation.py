@@ -260,7 +260,8 @@ class Tabulation:
         start, rules = names.collected, ""
         if self.places.addendum and cohort == "trial" and part in self.latest:
             start = self.sponsor_variable(part, part.plan.trial.columns[covariate].name)
-            rules = f" {start} is first read by the plan's rule for {covariate}: {variable.derivations[cohort]}"
+            if not part.source.holds(start.partition(".")[2], values):
+                rules = f" {start} is first read by the plan's rule for {covariate}. {variable.derivations[cohort]}"
         for name, (users, completed) in versions.items():
             method = dictionary.imputed_by(users[0].described[covariate], cohort)
             how = f"{start} where it is present; otherwise by {method}.{rules}"
@@ -281,7 +282,7 @@ class Tabulation:
             users = [part for part in parts if self.names.scores[part.key] == name]
             first = users[0]
             inputs = [self.names.covariates[each].imputed[first.key] for each in self.plan.model.predictors]
-            how = first.described[SCORE].derivations["trial"]
+            how = first.described[SCORE].derivations["trial"].replace("model.json", Path(self.places.model).name)
             how += f" It is applied to {', '.join(inputs)}." if inputs else ""
             label = (
                 f"Prognostic Score for {self.names.parameters[first.key].code}"
