@@ -47,7 +47,14 @@ def test_the_data_sets_hold_the_source_files_values(packaged):
     root, source = root_of(packaged), pd.read_csv(EXAMPLES / "pbc/data/trial.csv", dtype={"id": str})
     adsl = read(root, "adsl").sort_values("SRCORD", ignore_index=True)
     joined = adsl.merge(read(root, "adtte"), on="USUBJID")
-    for variable, column in {"USUBJID": "id", "TRTP": "arm", "AVAL": "time", "AGE": "age", "SEX": "sex"}.items():
+    for variable, column in {
+        "USUBJID": "id",
+        "TRT01P": "arm",
+        "TRTP": "arm",
+        "AVAL": "time",
+        "AGE": "age",
+        "SEX": "sex",
+    }.items():
         assert joined[variable].tolist() == source[column].tolist()
     assert joined["CNSR"].tolist() == (1 - source["death"]).tolist()
     gaps = source["platelet"].isna()

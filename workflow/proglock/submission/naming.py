@@ -16,6 +16,7 @@ from proglock.submission.spelling import NAME_LENGTH, Speller
 from proglock.submission.sponsor import RESERVED, chosen_names
 
 _LEGAL_NAME = re.compile(f"[A-Z][A-Z0-9_]{{0,{NAME_LENGTH - 1}}}")
+_ACTUAL_ARM = re.compile(r"TRT(\d\d|SEQ)?AN?|TR(\d\d|T)AG\d+N?|ACTARM(CD|N)?")
 _SUBJECT_LEVEL = {"TRTP": "TRT01P", "TRTA": "TRT01A"}
 Values = Callable[[Analysed], "pd.Series[Any]"]
 
@@ -63,8 +64,8 @@ class Naming:
     def _arm_variables(self) -> tuple[str, str, str, str]:
         """Name and label for a subject, and for a record. An actual treatment must not pass for the planned one."""
         column, source = str(self._first.plan.trial.arm).upper(), self._first.source
-        wish = _SUBJECT_LEVEL.get(column, column) if adam.names_arm(column) else "TRT01P"
-        actual = wish == "ACTARM" or wish.endswith("A")
+        actual = _ACTUAL_ARM.fullmatch(column) is not None
+        wish = _SUBJECT_LEVEL.get(column, column) if actual or (source.is_adam and adam.names_arm(column)) else "TRT01P"
 
         def named(name: str) -> tuple[str, str]:
             free = name not in self._theirs and _LEGAL_NAME.fullmatch(name)
