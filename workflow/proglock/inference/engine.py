@@ -62,13 +62,15 @@ def fit_trials(
     adjustments: Sequence[Sequence[int]] | None = None,
     variance: str = "asymptotic",
     ties: str = "breslow",
+    sizes: Integers | None = None,
 ) -> Fits:
     """Fit every adjustment to every trial, in O(n log n + nk²) for each trial.
 
     `time`, `event`, `treated` and `strata` (codes from 0) are [trial, subject]; `covariates` is [trial, covariate,
     subject]. An array without the first axis is shared by all trials. An adjustment lists the covariates that it
     uses, so `[]` is the unadjusted analysis; by default there is one, with all of them. A trial's results do not
-    depend on the other trials or adjustments in the call.
+    depend on the other trials or adjustments in the call. Trials of different `sizes` are filled up with subjects who
+    are untreated, have no event, and are each alone in a stratum.
 
     With A(θ) = Σ_{treated} (X − X̄)ᵀb, R(θ) = n·π(1 − π)·bᵀΣb and b = β̂₁(θ) + β̂₀(θ), and sums in place of means:
 
@@ -99,7 +101,8 @@ def fit_trials(
         rows = slice(first, min(first + step, trials))
         time, event, treated, strata = (_block(array, rows) for array in outcomes)
         block_covariates = covariates[rows] if covariates.ndim == 3 else covariates
-        blocks.append(_fit_block(time, event, treated, strata, levels, block_covariates, chosen, variance, ties))
+        size = np.full(len(time), n) if sizes is None else sizes[rows]
+        blocks.append(_fit_block(time, event, treated, strata, levels, size, block_covariates, chosen, variance, ties))
     if len(blocks) == 1:
         return blocks[0]
     return Fits(*(np.concatenate([getattr(block, field.name) for block in blocks]) for field in fields(Fits)))
@@ -136,6 +139,7 @@ def _fit_block(
     treated: Flags,
     strata: Integers,
     levels: int,
+    size: Integers,
     covariates: Floats,
     chosen: Flags,
     variance: str,
@@ -156,9 +160,10 @@ def _fit_block(
     log_hr, information = solve_score(equation, fitted.shift[1], unadjusted)
 
     n1 = np.count_nonzero(treated, axis=1)[:, None]
+    n0 = size[:, None] - n1
     used = np.count_nonzero(fitted.fate == regression.USED, axis=2)
-    factor = _variance_factors(n1, n, used) if variance == "corrected" else np.ones(used.shape)
-    removed = n1 * (n - n1) / n * fitted.explained
+    factor = _variance_factors(n1, n0, used) if variance == "corrected" else np.ones(used.shape)
+    removed = n1 * n0 / np.maximum(n1 + n0, 1) * fitted.explained
     log_rank_variance = sets.variance[:, None]
     test_variance, score_variance = log_rank_variance - removed[0], information - removed[1]
 
@@ -190,11 +195,10 @@ def _fit_block(
     )
 
 
-def _variance_factors(n1: Integers, n: int, k: Integers) -> Floats:
-    designs, which = np.unique(k * (n + 1) + n1, return_inverse=True)
-    factors = [
-        variance_factor(design % (n + 1), n - design % (n + 1), design // (n + 1)) for design in designs.tolist()
-    ]
+def _variance_factors(n1: Integers, n0: Integers, k: Integers) -> Floats:
+    base = int((n1 + n0).max()) + 1
+    designs, which = np.unique((k * base + n1) * base + n0, return_inverse=True)
+    factors = [variance_factor(code // base % base, code % base, code // base**2) for code in designs.tolist()]
     return np.array(factors)[which].reshape(k.shape)
 
 

@@ -5,7 +5,7 @@ from proglock.outputs.certificate.model_card import importance_table
 from proglock.outputs.displays import FigureOutput, Output, TableOutput
 from proglock.outputs.report import (
     data_tables,
-    decision_outputs,
+    decision_tables,
     descriptive_tables,
     diagnostic_tables,
     efficacy_tables,
@@ -15,6 +15,7 @@ from proglock.outputs.report import (
     result_tables,
     workflow_graph,
 )
+from proglock.outputs.testing_plan import testing_graph, testing_table
 
 # Each section may begin with the text of reports/sections/<key>.html.j2.
 SECTIONS = {
@@ -32,8 +33,19 @@ SECTIONS = {
 _TRIAL, _BOTH = ("ADSL", "ADTTE"), ("ADSL", "ADTTE", "ADEXT")
 
 CATALOGUE: list[Output] = [
-    *decision_outputs.ENTRIES,
     TableOutput("estimand", "methods", estimand_tables.estimand_tables, ruled=True),
+    TableOutput("decisions", "decisions", decision_tables.decision_table, _TRIAL, by_endpoint=False, ruled=True),
+    TableOutput("looks", "decisions", decision_tables.look_table, _TRIAL, by_endpoint=False),
+    TableOutput("after-stopping", "decisions", decision_tables.final_table, _TRIAL, by_endpoint=False),
+    TableOutput("testing", "decisions", lambda found: testing_table(found.plan), by_endpoint=False, ruled=True),
+    FigureOutput(
+        "graph",
+        "decisions",
+        lambda found: testing_graph(found.plan),
+        submitted=False,
+        by_endpoint=False,
+        wanted=lambda plan: len(plan.hypotheses) > 1,
+    ),
     TableOutput("efficacy", "results", efficacy_tables.efficacy_table, _TRIAL, unbroken=True),
     FigureOutput("kaplan-meier", "results", figures.arms_figure, _TRIAL),
     TableOutput("hazard-ratio", "results", result_tables.hazard_ratio_tables, _TRIAL),
@@ -43,6 +55,7 @@ CATALOGUE: list[Output] = [
     TableOutput("follow-up", "subjects", descriptive_tables.follow_up_table, _BOTH),
     TableOutput("baseline", "subjects", descriptive_tables.baseline_table, ("ADSL",), by_endpoint=False),
     TableOutput("missing", "missing", data_tables.missing_table, ("ADSL", "ADEXT"), by_endpoint=False),
+    TableOutput("rules", "missing", data_tables.rules_tables, _BOTH, by_endpoint=False),
     TableOutput("imputed", "missing", data_tables.imputed_table, submitted=False, by_endpoint=False),
     TableOutput("importance", "model", lambda found: importance_table(found.plan, found.card), submitted=False),
     FigureOutput("score", "model", figures.score_figure, _TRIAL),

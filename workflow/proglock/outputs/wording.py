@@ -190,9 +190,3 @@ def plan_in_words(plan: Plan) -> list[tuple[str, str]]:
         ),
         ("Seed", str(plan.seed)),
     ]
-
-
-def facts_that_differ(plan: Plan, primary: Plan) -> list[tuple[str, str]]:
-    """Of another endpoint. If its analyses differ at all, every one of them is listed."""
-    said, own = plan_in_words(primary), plan.analyses != primary.analyses
-    return [fact for fact in plan_in_words(plan) if fact not in said or (own and fact[0] in _ROLES)]

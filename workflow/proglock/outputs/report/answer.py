@@ -42,7 +42,6 @@ def result_alerts(findings: Findings) -> list[str]:
 def _name(plan: Plan, result: Result, several_arms: bool) -> str:
     """Only what tells this result from the others."""
     parts = (
-        plan.endpoint.name if len(plan.endpoints) > 1 else "",
         f"Analysis “{result.analysis}”" if result.analysis != plan.primary.name else "",
         result.treatment if several_arms else "",
         wording.population(plan, result) if result.subgroup else "",

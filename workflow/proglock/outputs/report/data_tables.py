@@ -50,13 +50,13 @@ def missing_table(findings: Findings) -> Table:
     )
 
 
-def imputed_table(findings: Findings) -> list[Table]:
-    """Every value that is not the file's own: those that a rule set, for each endpoint, and those imputed."""
+def rules_tables(findings: Findings) -> list[Table]:
+    """The values that a rule of the plan set. An endpoint has its own table only where that differs."""
     tables: list[Table] = []
     for each in findings_by_endpoint(findings.plan, findings.folder, findings.layout):
         if (table := rules_table(each)) and all(table.rows != other.rows for other in tables):
-            tables.append(table)
-    return [*tables, *filter(None, [_imputed_cells_table(findings)])]
+            tables.append(replace(table, part=each.layout.endpoint or ""))
+    return tables
 
 
 def rules_table(findings: Findings) -> Table | None:
@@ -85,7 +85,7 @@ def rules_table(findings: Findings) -> Table | None:
     )
 
 
-def _imputed_cells_table(findings: Findings) -> Table | None:
+def imputed_table(findings: Findings) -> Table | None:
     """The trial's cells. No table names an external subject."""
     cells = [cell for cell in findings.imputed_cells if cell["cohort"] == "trial"]
     if not cells:

@@ -12,7 +12,7 @@ Group = dict[str, Any]
 
 
 def follow_up_table(findings: Findings) -> Table:
-    header, groups = columns_by_arm(findings, with_external=True)
+    header, groups = columns_by_arm(findings, with_external=findings.plan.endpoint.in_external)
     unit = findings.plan.unit
     rows = [
         Row(("Events", *(share(g["events"], g["n"]) for g in groups))),

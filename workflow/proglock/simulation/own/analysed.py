@@ -41,15 +41,23 @@ class AnalysedSubjects:
     def fit(self, look: DataAtLook, adjustments: Sequence[Sequence[int]]) -> Floats:
         """log_hr, se and z by [trial, adjustment]; z is that of hr.csv, so Wald's if there is a margin."""
         analysis = self.analysis
-        time, event = censor_at(look.time, look.event, analysis.horizon)
-        results = np.full((3, len(time), len(adjustments)), np.nan)
-        for n in np.unique(look.enrolled[look.enrolled > 0]).tolist():
-            rows = np.flatnonzero(look.enrolled == n)
-            arrays = (array[rows, ..., :n] for array in (time, event, self.treated, self.covariates, self.strata))
-            fits = fit_trials(*arrays, adjustments=adjustments, variance=analysis.variance, ties=analysis.ties)  # type: ignore[arg-type]
-            z = fits.z if analysis.margin is None else (fits.log_hr - math.log(analysis.margin)) / fits.se
-            results[:, rows] = fits.log_hr, fits.se, z
-        return results
+        n = max(int(look.enrolled.max()), 1)
+        beyond = np.arange(n) - look.enrolled[:, None]
+        present = beyond < 0
+        time, event = censor_at(look.time[:, :n], look.event[:, :n] & present, analysis.horizon)
+        fits = fit_trials(
+            time,
+            event,
+            self.treated[:, :n] & present,
+            self.covariates[..., :n] * present[:, None],
+            np.where(present, self.strata[:, :n], self.strata.max() + 1 + beyond),
+            adjustments=adjustments,
+            variance=analysis.variance,
+            ties=analysis.ties,
+            sizes=look.enrolled,
+        )
+        z = fits.z if analysis.margin is None else (fits.log_hr - math.log(analysis.margin)) / fits.se
+        return np.stack([fits.log_hr, fits.se, z])
 
     def tested(
         self, looks: Sequence[DataAtLook], adjustment: Sequence[int], z: Floats, times: Floats, spending: Spending
