@@ -1,12 +1,13 @@
 """HTML from the templates in reports/. Every value is escaped unless it is Markup, which only our own figures are."""
 
 from functools import cache
-from typing import Any
-
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from typing import TYPE_CHECKING, Any
 
 from proglock import __version__, assets, formatting
 from proglock.errors import counted
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
 
 
 def render_html(template: str, **values: Any) -> str:
@@ -14,7 +15,10 @@ def render_html(template: str, **values: Any) -> str:
 
 
 @cache
-def _environment() -> Environment:
+def _environment() -> "Environment":
+    # A package's rerun imports the steps of the freeze, renders no page, and does not install Jinja.
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
     environment = Environment(
         loader=FileSystemLoader(assets.TEMPLATES),
         autoescape=True,
