@@ -9,6 +9,7 @@ import pytest
 from forgery import write_chain
 from locations import ROOT
 from records import first_page, trial_of, write_trial
+from signers import new_signer
 from studies import edit, hr_table, page_text, proglock, small_study, snapshot, steps_of, trail_of
 
 MARK = "ZQX"
@@ -86,7 +87,9 @@ def test_it_opens_no_new_trial_data_and_needs_no_external_file(frozen):
     assert "proglock redact" in proglock("status", frozen)
     proglock("redact", frozen, "--reason", "The licence ended")
     assert "read_trial" not in steps_of(frozen)
-    proglock("verify", frozen)
+    signer = new_signer(frozen.parent, "Statistician", curve=True)
+    proglock("sign", frozen, *signer.options, "--meaning", "Redacted")
+    proglock("verify", frozen, "--trust", signer.cert_file)
 
     (frozen / "elsewhere.csv").rename(frozen / "data/external.csv")
     edit(frozen / "study.yaml", "max_depth: 5", "max_depth: 4")
@@ -134,3 +137,12 @@ def test_it_says_which_signed_entries_still_quote_cells(frozen):
     said = proglock("redact", frozen, "--reason", "The licence ended")
     assert f"still quotes cells and identifiers of rejected rows, in entry {len(entries) + 3}" in said
     assert holders(frozen) == {"audit/trail.jsonl"}
+
+
+def test_redacting_does_not_silence_the_alert_that_people_are_in_both_cohorts(frozen):
+    twins = pd.read_csv(frozen / "data/external.csv", dtype=str).dropna()[:30].assign(id=lambda frame: "t" + frame.id)
+    write_trial(frozen, pd.concat([trial_of(frozen), twins.assign(arm="placebo")]))
+    proglock("run", frozen, "--blind")
+    proglock("redact", frozen, "--reason", "The licence ended")
+    proglock("run", frozen)
+    assert "30 trial subjects have the same time, status and predictors" in first_page(frozen)

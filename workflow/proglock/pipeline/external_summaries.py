@@ -71,8 +71,8 @@ def with_earlier_comparison(record: Record, stored: dict[str, Any], content: str
     same = [trial for trial in stored["trials"] if trial["content"] == content]
     alerts = [text for trial in same for text in trial["alerts"]]
     if not same:
-        before = (text for trial in stored["trials"] for text in trial["alerts"])
-        alerts = [f"In other trial data, before the external records were removed: {text}" for text in before]
+        before = (text for trial in stored["trials"] for text in trial["alerts"] if text not in record.alerts)
+        alerts = [f"Found in an earlier run, before the external records were removed: {text}" for text in before]
     warnings = [text for trial in same for text in trial["warnings"]] if same else [NOT_COMPARED]
     return replace(
         record,
@@ -129,13 +129,18 @@ def _summary(plan: Plan, frame: Any) -> Summary:
 
 
 def _comparisons(folder: Path, plan: Plan, entries: list[Entry]) -> list[dict[str, Any]]:
-    """The warnings on each trial cohort that is current, by the hash of its outcomes and baseline."""
+    """What was found in each trial cohort that was compared with this one. Only a current one has an identity."""
+    recorded = history.recorded_files(entries)
+    copies = {digest: path for path, digest in recorded.items()}
     found = []
-    for entry in history.current_steps(entries):
+    for entry in history.successes(entries, history.TRIAL_STEP):
         layout = history.layout_of(entry.parameters)
-        if entry.step == history.TRIAL_STEP and layout.endpoint == plan.endpoint.key:
-            record = Record.from_json(read_json(folder / layout.trial_record))
-            content = trial_identity(record, entry.parameters["form"], layout.blind)
+        digest = entry.outputs[layout.trial_record]
+        compared = entry.inputs.get(layout.external) == recorded.get(layout.external)
+        if layout.endpoint == plan.endpoint.key and compared and (folder / copies.get(digest, "")).is_file():
+            record = Record.from_json(read_json(folder / copies[digest]))
+            is_current = recorded.get(layout.trial_record) == digest
+            content = trial_identity(record, entry.parameters["form"], layout.blind) if is_current else None
             found.append({"content": content, "alerts": record.alerts, "warnings": record.warnings})
     return found
 
