@@ -137,11 +137,14 @@ def only_pinned(folder):
     owners = metadata.packages_distributions()
     absent = [m for m, names in owners.items() if not pins & {re.sub("[_.]", "-", name.lower()) for name in names}]
     assert {"snakemake", "matplotlib", "lxml"} < set(absent)
-    (folder / "python").write_text(
-        f"#!{sys.executable}\nimport sys\n"
-        f"sys.modules.update(dict.fromkeys(set({absent}) - {{'proglock'}} - set(sys.modules)))\n"
-        "program, sys.argv = sys.argv[3], sys.argv[3:]\nexec(program)\n"
-    )
+    (folder / "python").write_text(f"""#!{sys.executable}
+import sys
+from importlib.machinery import PathFinder
+absent, find = set({absent}) - {{"proglock"}}, PathFinder.find_spec
+PathFinder.find_spec = lambda name, *others: None if name in absent else find(name, *others)
+program, sys.argv = sys.argv[3], sys.argv[3:]
+exec(program)
+""")
     (folder / "python").chmod(0o755)
     return folder / "python"
 
