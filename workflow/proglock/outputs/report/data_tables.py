@@ -1,5 +1,7 @@
 """Tables of what was read, left out and filled in."""
 
+from dataclasses import replace
+
 from proglock.analysis.completion import fill_methods
 from proglock.formatting import plain, share
 from proglock.outputs.findings import Findings, findings_by_endpoint
