@@ -48,6 +48,7 @@ def package(study: Path, cores: int) -> None:
                 f"A package needs PDFs, and the Pango library that prints them is missing. {PANGO_REMEDY}"
             )
         launch(session, "package", cores)
+        _remove_empty_folders(session.folder / package_paths.in_study(plan))
     click.echo()
     if missing := [f"submission.{key}" for key in sponsor.missing_texts(plan)]:
         warn([f"The guide marks the sponsor's own text as missing. Add to study.yaml: {', '.join(missing)}."])
@@ -55,3 +56,10 @@ def package(study: Path, cores: int) -> None:
     if package_paths.places_of(plan).addendum:
         click.echo("It is an addendum: copy its contents into the study's folder under the sponsor's m5/datasets/.")
     click.echo(f"Reviewer's guide: {study / package_paths.in_study(plan, package_paths.places_of(plan).guide)}")
+
+
+def _remove_empty_folders(root: Path) -> None:
+    """Those of an earlier package, with another layout or other cuts."""
+    for path in sorted(root.rglob("*"), reverse=True):
+        if path.is_dir() and not any(path.iterdir()):
+            path.rmdir()
