@@ -188,6 +188,8 @@ class Rerun:
                 stored = [row for row in stored if not _is_of_external(row)]
             if path.endswith("/scores.csv"):
                 found, stored = ({f"subject {row['id']}": row for row in rows} for rows in (found, stored))
+            if len(found) != len(stored):
+                found, stored = ({"the number of rows": len(rows)} for rows in (found, stored))
             self.found.agreements.append(compare(place.removeprefix(f"{self.places.misc}/"), found, stored))
         held = files_under(self.root, f"{self.places.misc}/{paths.RESULTS}")
         if others := [path for path in held if path.endswith(".csv") and path not in compared]:
