@@ -16,11 +16,11 @@ _NOT_PLAIN = re.compile(r"[^\t\n -~]|[ \t](?=\n)")
 
 
 def source_files() -> dict[str, bytes]:
-    """As a checkout holds them, whether proglock runs from one or from a wheel."""
+    """As a checkout holds them, whether proglock runs from one or from a wheel. No sample's data are among them."""
     modules = (name for name in files_under(assets.PACKAGE, ".") if name.endswith(".py"))
     places = {f"workflow/proglock/{name}": assets.PACKAGE / name for name in modules}
     places |= {name: assets.ROOT / name for name in (*_SOURCE_FILES, *files_under(assets.ROOT, *_SOURCE_FOLDERS))}
-    return {name: places[name].read_bytes() for name in sorted(places)}
+    return {name: places[name].read_bytes() for name in sorted(places) if not _is_sample(name)}
 
 
 def pkglite(package: str, files: dict[str, bytes]) -> str:
@@ -37,6 +37,10 @@ def pkglite(package: str, files: dict[str, bytes]) -> str:
         parts.append(f"Package: {package}\nFile: {name}\nFormat: {'binary' if text is None else 'text'}\nContent:\n")
         parts += [*(f"  {line}\n" for line in lines), "\n"]
     return "".join(parts)
+
+
+def _is_sample(name: str) -> bool:
+    return name.startswith("config/") and not name.endswith(".yaml")
 
 
 def _as_ascii(content: bytes) -> str | None:
