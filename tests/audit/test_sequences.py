@@ -16,7 +16,7 @@ from locations import EXAMPLES
 from records import ASSURANCE, CERTIFIED, certificate, first_page, not_prespecified, trial_of, write_trial
 from studies import edit, hr_table, proglock, small_study, snapshot
 
-SEQUENCES, STEPS = int(os.environ.get("SEQUENCES", 1)), int(os.environ.get("STEPS", 12))
+SEQUENCES, STEPS = int(os.environ.get("SEQUENCES", 1)), int(os.environ.get("STEPS", 9))
 # Each can be switched back and forth.
 EDITS = {
     "label": ("label: Sex", "label: Gender"),
@@ -155,6 +155,8 @@ class Life:
         raise AssertionError("no way forward")
 
 
+# Chance seldom plays the first, in which the trail loses its unblinding.
+OPENINGS = [["freeze", "back_up", "run", "restore", "amend"], ["freeze", "back_up"], []]
 WEIGHTS = {
     **{"run": 5, "amend": 3, "deliver": 3, "restore": 2, "back_up": 2},
     **dict.fromkeys(("freeze", "rehearse", "redact", "delete_results", "lose_an_archived_file"), 1),
@@ -165,7 +167,7 @@ WEIGHTS = {
 def test_no_document_claims_more_than_happened_and_there_is_always_a_way_forward(tmp_path, seed):
     generator = random.Random(seed)
     life = Life(tmp_path, generator)
-    start = ["freeze", "back_up"] if generator.random() < 0.8 else []
+    start = OPENINGS[seed % len(OPENINGS)]
     try:
         for action in start + generator.choices(list(WEIGHTS), list(WEIGHTS.values()), k=STEPS):
             life.log.append(action)
