@@ -52,7 +52,7 @@ def test_penalised_cox_at_a_fixed_penalty_equals_scikit_survival(monkeypatch):
     monkeypatch.setattr(penalised_cox, "START_WEIGHT", 1e15)
     task = task_of(*case_one(200, 1))
     x, time, labels = task.x.astype(float), np.ceil(task.time), np.zeros(3, dtype=int)
-    beta = penalised_cox.fit_cox(x, penalised_cox.RiskSets(time, task.event), labels, labels, pooling=1e15)
+    beta = penalised_cox.fit_cox(x, penalised_cox.CoxRiskSets(time, task.event), labels, labels, pooling=1e15)
     library = CoxPHSurvivalAnalysis(alpha=1 / penalised_cox.START_VARIANCE, tol=1e-14)
     np.testing.assert_allclose(beta, library.fit(x, Surv.from_arrays(task.event, time)).coef_, atol=1e-8)
 
@@ -72,7 +72,7 @@ def test_link_gives_the_mean_residual_of_subjects_with_that_risk():
     failure, censoring = rng.exponential(np.exp(-eta)), rng.exponential(1, eta.size)
     time, event = np.minimum(failure, censoring), failure <= censoring
     means = pd.Series(martingale_residuals(time, event)).groupby(eta).mean()
-    link = penalised_cox.expected_residual(eta, time, penalised_cox.RiskSets(time, event))
+    link = penalised_cox.expected_residual(eta, time, penalised_cox.CoxRiskSets(time, event))
     np.testing.assert_allclose(link(means.index.to_numpy()), means, atol=0.02)
 
 

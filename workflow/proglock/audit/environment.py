@@ -22,6 +22,7 @@ PACKAGES = (
     "openpyxl",
     "pandas",
     "pandera",
+    "pikepdf",
     "pyarrow",
     "pyreadstat",
     "scikit-learn",

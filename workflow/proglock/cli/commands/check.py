@@ -68,7 +68,7 @@ def check(study: Path, blind: bool) -> None:
     elif not frozen:
         warn([_READ_BEFORE_FREEZE])
     if design := design_of(plan):
-        warn(design_problems(design))
+        warn(design_problems(design, plan))
     sizes = {str(arm): n for arm, n in trial.frame[ARM].value_counts().items()} if trial and not blind else None
     warn(plan_cautions(plan, sizes))
     if cohorts.redacted:

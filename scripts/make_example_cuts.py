@@ -1,4 +1,4 @@
-"""Makes this example's data from colon's two-endpoint files: `python make_cuts.py external.csv trial.csv`.
+"""Makes the data of the example colon-phase3 from two files of colon with both endpoints: EXTERNAL.csv TRIAL.csv.
 
 The source has no dates. Days of entry are invented: uniform over three years, from a fixed seed.
 """
@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "config/examples/colon-phase3/data"
 ACCRUAL_DAYS = 1095
 CUTS = {"ia1": 1200, "ia2": 1900, "final": 3650}
 ENDPOINTS = {"dfs_time": "dfs", "os_time": "death"}
