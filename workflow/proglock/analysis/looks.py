@@ -18,7 +18,7 @@ from proglock.study.testing import Hypothesis, RecordedLook
 
 
 @dataclass(frozen=True, eq=False)
-class Analysed:
+class AnalysedEndpoint:
     """One endpoint at one cut. Both frames have the same subjects in the same order."""
 
     subjects: pd.DataFrame  # Outcomes, completed covariates and the score.
@@ -33,7 +33,7 @@ class Analysed:
 
 
 # By the cut's name in the testing plan, then by endpoint. A cut whose data were removed is absent.
-AnalysedCuts = Mapping[str | None, Mapping[str | None, Analysed]]
+AnalysedCuts = Mapping[str | None, Mapping[str | None, AnalysedEndpoint]]
 
 
 def tested_analysis(plan: Plan, hypothesis: Hypothesis) -> Analysis:

@@ -15,7 +15,7 @@ Measure = Literal["rate", "restricted_mean"]
 _LEVEL_TOLERANCE = 2.0**-26
 
 
-class Reading(NamedTuple):
+class CurveValue(NamedTuple):
     """NaN is not estimable."""
 
     estimate: float = math.nan
@@ -31,9 +31,9 @@ def band(curve: Curve, level: float) -> tuple[Floats, Floats]:
     return survival ** np.exp(width), survival ** np.exp(-width)
 
 
-def quantile(curve: Curve, share: float, level: float) -> Reading:
+def quantile(curve: Curve, share: float, level: float) -> CurveValue:
     """The time by which this share has had an event, with the interval of Brookmeyer and Crowley (1982)."""
-    return Reading(*(_crossing(curve.time, 1 - heights, share) for heights in (curve.survival, *band(curve, level))))
+    return CurveValue(*(_crossing(curve.time, 1 - heights, share) for heights in (curve.survival, *band(curve, level))))
 
 
 def rests_to_the_end(curve: Curve, share: float) -> bool:
@@ -49,25 +49,25 @@ def number_at_risk(curve: Curve, at: float) -> int:
     return int(np.append(curve.at_risk, 0)[np.searchsorted(just_after(curve.time), at)])
 
 
-def rate(curve: Curve, at: float, level: float) -> Reading:
+def rate(curve: Curve, at: float, level: float) -> CurveValue:
     """S(τ), with Greenwood's standard error. After the last follow-up it is known only if the curve has reached 0."""
     steps = int(np.searchsorted(curve.time, just_after(at), side="right"))
     if steps and curve.survival[steps - 1] == 0:
-        return Reading(0.0)
+        return CurveValue(0.0)
     if not is_followed_to(curve, at):
-        return Reading()
+        return CurveValue()
     value, weights = _value_and_weights(curve, "rate", at)
     low, high = (float(limit[steps - 1]) if steps else math.nan for limit in band(curve, level))
-    return Reading(value, low, high, _standard_error(curve, weights))
+    return CurveValue(value, low, high, _standard_error(curve, weights))
 
 
-def restricted_mean(curve: Curve, at: float, level: float) -> Reading:
+def restricted_mean(curve: Curve, at: float, level: float) -> CurveValue:
     """The area under the curve up to τ, with a Wald interval."""
     if not is_followed_to(curve, at):
-        return Reading()
+        return CurveValue()
     value, weights = _value_and_weights(curve, "restricted_mean", at)
     se = _standard_error(curve, weights)
-    return Reading(value, value - normal_quantile(level) * se, value + normal_quantile(level) * se, se)
+    return CurveValue(value, value - normal_quantile(level) * se, value + normal_quantile(level) * se, se)
 
 
 def influence_values(curve: Curve, time: Floats, event: Flags, measure: Measure, at: float) -> tuple[float, Floats]:

@@ -24,25 +24,27 @@ _RUN = "proglock run STUDY"
 
 
 @dataclass(frozen=True)
-class Status:
+class StudyStatus:
     facts: list[tuple[str, str]]
     why: str
     command: str | None  # None where the next step is no command of proglock's.
 
 
-def study_status(folder: Path) -> Status:
+def study_status(folder: Path) -> StudyStatus:
     plan, stored = load_plan(folder), read_trail(folder)
     entries, facts = stored.entries, [("Study", plan.study_id)]
     if stored.problems:
-        return Status(facts, f"{stored.problems[0]}. Nothing can be added until {paths.AUDIT}/ is whole again.", None)
+        return StudyStatus(
+            facts, f"{stored.problems[0]}. Nothing can be added until {paths.AUDIT}/ is whole again.", None
+        )
     try:
         lock = guard.current_lock(folder, entries)
         facts += _facts(folder, plan, entries, lock)
         if not history.unfinished(entries):
             guard.require_whole_audit(folder, entries)
-        return Status(facts, *_next_step(folder, plan, entries, lock))
+        return StudyStatus(facts, *_next_step(folder, plan, entries, lock))
     except RefusalError as error:
-        return Status(facts, str(error), None)
+        return StudyStatus(facts, str(error), None)
 
 
 def pending_cuts(folder: Path, plan: Plan, entries: list[Entry], blind: bool = False) -> list[str | None]:

@@ -10,20 +10,20 @@ from scipy.special import bdtrc
 from proglock.arrays import Flags, Floats
 
 
-class Estimate(NamedTuple):
+class MonteCarloEstimate(NamedTuple):
     value: float
     error: float
 
 
-def mean(values: Floats | Flags) -> Estimate:
+def mean(values: Floats | Flags) -> MonteCarloEstimate:
     """x̄ ± s/√R over the R replicates that have a value. Exact sums make it independent of the memory layout."""
     known = np.asarray(values, dtype=np.float64)
     known = known[~np.isnan(known)]
     count = len(known)
     if count < 2:
-        return Estimate(float(known[0]) if count else math.nan, math.nan)
+        return MonteCarloEstimate(float(known[0]) if count else math.nan, math.nan)
     centre = math.fsum(known.tolist()) / count
-    return Estimate(centre, math.sqrt(math.fsum(((known - centre) ** 2).tolist()) / (count - 1) / count))
+    return MonteCarloEstimate(centre, math.sqrt(math.fsum(((known - centre) ** 2).tolist()) / (count - 1) / count))
 
 
 def clearly_above(rate: float, target: float, replicates: int) -> bool:
@@ -36,30 +36,30 @@ def rejects(z: Floats, alpha: float) -> Flags:
     return np.abs(z) > NormalDist().inv_cdf(1 - alpha / 2)
 
 
-def rejection_rate(z: Floats, alpha: float) -> Estimate:
+def rejection_rate(z: Floats, alpha: float) -> MonteCarloEstimate:
     """The share of all replicates that reject at the two-sided level α."""
     return mean(rejects(z, alpha))
 
 
-def standard_deviation(values: Floats) -> Estimate:
+def standard_deviation(values: Floats) -> MonteCarloEstimate:
     """s, and its error by the delta method from the mean of the squared deviations; normality is not assumed."""
     variance = mean(_squared_deviations(values[~np.isnan(values)]))
     deviation = math.sqrt(variance.value)
-    return Estimate(deviation, variance.error / (2 * deviation) if deviation else 0.0)
+    return MonteCarloEstimate(deviation, variance.error / (2 * deviation) if deviation else 0.0)
 
 
-def variance_ratio(numerator: Floats, denominator: Floats) -> Estimate:
+def variance_ratio(numerator: Floats, denominator: Floats) -> MonteCarloEstimate:
     """Var(a)/Var(b) over the replicates that have both, and its error by the delta method, which allows for pairing."""
     both = ~np.isnan(numerator + denominator)
     above, below = _squared_deviations(numerator[both]), _squared_deviations(denominator[both])
     scale = mean(below).value
     if not scale > 0:
-        return Estimate(math.nan, math.nan)
+        return MonteCarloEstimate(math.nan, math.nan)
     ratio = mean(above).value / scale
-    return Estimate(ratio, mean(above - ratio * below).error / scale)
+    return MonteCarloEstimate(ratio, mean(above - ratio * below).error / scale)
 
 
-def with_errors(estimates: dict[str, Estimate]) -> dict[str, float]:
+def with_errors(estimates: dict[str, MonteCarloEstimate]) -> dict[str, float]:
     """Columns of a table: each value under its name, then each error under `<name>_mc_error`."""
     values = {name: estimate.value for name, estimate in estimates.items()}
     return values | {f"{name}_mc_error": estimate.error for name, estimate in estimates.items()}

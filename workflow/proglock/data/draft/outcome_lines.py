@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from proglock.data import adam
 from proglock.data.dates import holds_dates
-from proglock.data.draft.proposals import MAX_ENDPOINTS, Outcome, ProposedCovariate, Side, in_order, simplified
+from proglock.data.draft.proposals import MAX_ENDPOINTS, ProposedCovariate, ProposedOutcome, Side, in_order, simplified
 from proglock.data.draft.yaml_text import mapping, scalar
 from proglock.data.readers.table import Cells, listed, plain
 from proglock.data.time_units import stated_unit
@@ -29,8 +29,8 @@ class DraftedEndpoint:
     """An outcome of the trial, with that of the external data. None where the user must choose, or there is none."""
 
     key: str
-    trial: Outcome | None
-    external: Outcome | None
+    trial: ProposedOutcome | None
+    external: ProposedOutcome | None
 
 
 def drafted_endpoints(history: Side, trial: Side) -> list[DraftedEndpoint]:
@@ -69,7 +69,7 @@ def endpoint_lines(endpoints: list[DraftedEndpoint], history: Side, trial: Side)
             yield f"    score: {scalar(lender.key)} # the external data seem to lack this endpoint"
 
 
-def _own_keys(key: str, side: Side, outcome: Outcome | None, unit: str | None) -> Iterator[str]:
+def _own_keys(key: str, side: Side, outcome: ProposedOutcome | None, unit: str | None) -> Iterator[str]:
     yield f"    {key}:"
     if condition := selecting(side, outcome):
         header, value, remark = condition
@@ -77,7 +77,7 @@ def _own_keys(key: str, side: Side, outcome: Outcome | None, unit: str | None) -
     yield from (f"    {line}" for line in outcome_keys(side, outcome, unit))
 
 
-def selecting(side: Side, outcome: Outcome | None) -> tuple[str, str, str] | None:
+def selecting(side: Side, outcome: ProposedOutcome | None) -> tuple[str, str, str] | None:
     """The column, value and comment of the `where` that chooses this endpoint's rows."""
     selector = side.outcomes[0].selector
     if selector is None:
@@ -88,7 +88,7 @@ def selecting(side: Side, outcome: Outcome | None) -> tuple[str, str, str] | Non
     return header, f"[{FILL_IN}]", f" # the endpoint; one of {listed(in_order(selector.levels))}"
 
 
-def outcome_keys(side: Side, outcome: Outcome | None, unit: str | None) -> Iterator[str]:
+def outcome_keys(side: Side, outcome: ProposedOutcome | None, unit: str | None) -> Iterator[str]:
     """`unit` is the endpoint's."""
     chosen = outcome or (side.outcomes[0] if side.outcomes[0].selector else None)
     time, status = (chosen.time, chosen.status) if chosen else (None, None)
@@ -125,12 +125,12 @@ def unknown_role(side: Side, key: str, role: str, meaning: str) -> str:
     return f"  {key}: {FILL_IN} # {meaning}; one of {listed((v.cells.header for v in choices), 12)}"
 
 
-def _on_rows(side: Side, header: str, outcome: Outcome) -> Cells | None:
+def _on_rows(side: Side, header: str, outcome: ProposedOutcome) -> Cells | None:
     variable = side.in_main(side.get(header))
     return variable.cells.take(outcome.rows) if variable else None
 
 
-def _name(side: Side, outcome: Outcome | None) -> str | None:
+def _name(side: Side, outcome: ProposedOutcome | None) -> str | None:
     if outcome is None:
         return None
     parameters = _on_rows(side, "PARAM", outcome)
@@ -140,7 +140,7 @@ def _name(side: Side, outcome: Outcome | None) -> str | None:
     return _NAMES.get(outcome.kind) if outcome.code else None
 
 
-def unit_of(side: Side, outcome: Outcome | None) -> str | None:
+def unit_of(side: Side, outcome: ProposedOutcome | None) -> str | None:
     if outcome is None or outcome.time is None:
         return None
     stated = stated_unit(outcome.time.cells, _on_rows(side, adam.TIME_UNIT, outcome), _on_rows(side, "PARAM", outcome))

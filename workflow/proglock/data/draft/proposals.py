@@ -104,7 +104,7 @@ def in_order(levels: dict[str, str]) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ProposedOutcome:
     """One endpoint of a file: the rows with one value of PARAMCD, or a pair of columns."""
 
     code: str  # That value, or the pair's common name; empty where the file does not name its endpoint.
@@ -158,18 +158,18 @@ class Side:
                 return found
         return []
 
-    def _outcomes(self) -> list[Outcome]:
+    def _outcomes(self) -> list[ProposedOutcome]:
         time, status, every = self.roles.get(TIME), self.roles.get(EVENT), np.ones(self.main.row_count, bool)
         selector = next(filter(None, (self.in_main(self.get(name)) for name in adam.ENDPOINTS)), None)
         if selector and selector.levels:
             cells = selector.cells
             found = [(values.codes(cells, {code: 0}) == 0, code) for code in selector.levels.values()]
             found.sort(key=lambda pair: int(pair[0].argmax()))
-            return [Outcome(code, time, status, rows, selector) for rows, code in found]
-        pairs = [Outcome(code, ours, theirs, every) for code, ours, theirs in self._pairs()]
+            return [ProposedOutcome(code, time, status, rows, selector) for rows, code in found]
+        pairs = [ProposedOutcome(code, ours, theirs, every) for code, ours, theirs in self._pairs()]
         paired = [variable for pair in pairs for variable in (pair.time, pair.status)]
         if not pairs or (time and status and not any(v is time or v is status for v in paired)):
-            pairs.insert(0, Outcome(status.cells.header if pairs and status else "", time, status, every))
+            pairs.insert(0, ProposedOutcome(status.cells.header if pairs and status else "", time, status, every))
         return pairs
 
     def _pairs(self) -> Iterator[tuple[str, ProposedCovariate, ProposedCovariate]]:

@@ -5,7 +5,7 @@ from dataclasses import asdict, astuple, replace
 import pandas as pd
 
 from proglock.analysis.decisions import DECISION_COLUMNS, decide_trial
-from proglock.analysis.looks import Analysed, take_looks
+from proglock.analysis.looks import AnalysedEndpoint, take_looks
 from proglock.analysis.results import Results
 from proglock.audit import looks
 from proglock.audit.trail import read_trail
@@ -50,8 +50,8 @@ def _looks_so_far(job: Job) -> tuple[list[str | None], list[RecordedLook]]:
     return looks.cuts_looked_at(entries), looks.recorded_looks(entries)
 
 
-def _analysed(job: Job, at: Layout) -> Analysed:
+def _analysed(job: Job, at: Layout) -> AnalysedEndpoint:
     outcomes, completed, observed = (read_frame(job.folder / path) for path in (at.outcomes, at.imputed, at.baseline))
     subjects = pd.concat([outcomes, completed[list(job.plan.covariates)]], axis=1)
     subjects[SCORE] = read_scores(job.folder / at.scores, outcomes[ID])
-    return Analysed(subjects, observed, Results.from_json(read_json(job.folder / at.analysis)))
+    return AnalysedEndpoint(subjects, observed, Results.from_json(read_json(job.folder / at.analysis)))

@@ -11,7 +11,7 @@ import pandas as pd
 from proglock.arrays import Floats, Integers
 from proglock.sequential.boundaries import efficacy_boundaries
 from proglock.sequential.normal import independent_increments
-from proglock.simulation.monte_carlo import Estimate, mean, standard_deviation, with_errors
+from proglock.simulation.monte_carlo import MonteCarloEstimate, mean, standard_deviation, with_errors
 from proglock.simulation.own.family import TESTS
 from proglock.simulation.own.family_trial import FamilySetup
 from proglock.simulation.own.planned import EFFECTS, METHODS, SCENARIOS, Setup, taken
@@ -70,7 +70,7 @@ def testing_table(results: Chunk, setup: FamilySetup) -> pd.DataFrame:
     for (e, effect), (t, test) in product(enumerate(setup.effects), enumerate(TESTS)):
         rejected = results["rejected_at"][:, e, :, t] >= 0
         null = [hypothesis.is_null(e) for hypothesis in setup.hypotheses]
-        error = mean(np.any(rejected[:, null], axis=1)) if any(null) else Estimate(np.nan, np.nan)
+        error = mean(np.any(rejected[:, null], axis=1)) if any(null) else MonteCarloEstimate(np.nan, np.nan)
         for h, hypothesis in enumerate(setup.hypotheses):
             labels = {"effect": effect, "test": test, "hypothesis": hypothesis.name, "null_is_true": int(null[h])}
             ratios = {
@@ -114,6 +114,6 @@ def _cells(setup: Setup) -> Iterator[tuple[dict[str, Any], tuple[int, ...]]]:
         yield dict(zip(axes, names, strict=True)), indices
 
 
-def _coverage(error: Floats, se: Floats, confidence: float) -> Estimate:
+def _coverage(error: Floats, se: Floats, confidence: float) -> MonteCarloEstimate:
     """Of the Wald interval, over the replicates that have one."""
     return mean(np.where(np.isnan(error), np.nan, np.abs(error) <= -NormalDist().inv_cdf((1 - confidence) / 2) * se))

@@ -12,7 +12,7 @@ import pandas as pd
 
 from proglock.arrays import Floats
 from proglock.simulation.monte_carlo import (
-    Estimate,
+    MonteCarloEstimate,
     mean,
     rejection_rate,
     rejects,
@@ -87,10 +87,10 @@ def _cells(results: Chunk) -> Iterator[tuple[dict[str, Any], Floats, Floats, Flo
         yield {"case": case, "effect": effect, "n": n}, log_hr, se, z, rho
 
 
-def _bias(log_hr: Floats, method: int) -> Estimate:
+def _bias(log_hr: Floats, method: int) -> MonteCarloEstimate:
     """The paper's bias: |mean(adjusted − unadjusted log HR)|."""
     difference = mean(log_hr[:, method] - log_hr[:, 0])
-    return Estimate(abs(difference.value), difference.error)
+    return MonteCarloEstimate(abs(difference.value), difference.error)
 
 
 def _counts(log_hr: Floats, z: Floats) -> dict[str, int]:
