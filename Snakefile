@@ -29,6 +29,7 @@ wildcard_constraints:
     cut="[^/]+",
 
 
+include: "rules/common.smk"
 include: "rules/validate.smk"
 include: "rules/freeze.smk"
 include: "rules/analyse.smk"

@@ -50,26 +50,15 @@ if layout.endpoint:
             execute(rule, steps.combine.join_endpoints, input, output, log, wildcards=wildcards)
 
 
-def published(at):
-    """The files of a cut that results/ itself holds a copy of."""
-    return [
-        at.report_html,
-        at.contents,
-        at.scores,
-        *map(at.table, tables),
-        *([at.decisions] if plan.hypotheses else []),
-    ]
-
-
 if layout.cut:
     latest_cut = replace(layout, endpoint=None, cut=study.cuts[-1])
 
     rule publish_latest:
         """Copy the latest cut's report, scores and tables to results/."""
         input:
-            originals=published(latest_cut),
+            originals=published(latest_cut, tables),
         output:
-            copies=published(layout.latest),
+            copies=published(layout.latest, tables),
         log:
             layout.latest.log("publish_latest"),
         localrule: True

@@ -1,20 +1,6 @@
 from proglock.study import design_section as planning
 
-validation = planning.cross_validation(plan)
-compared = planning.cross_validation(plan, compared=True)
 each_endpoint = Layout(layout.endpoint)
-
-
-def repeats_of(learners):
-    """An endpoint that borrows a score takes the repeats of the endpoint that has it."""
-    repeats = range(1, validation["repeats"] + 1)
-    return lambda wildcards: [planning.repeat_path(study.at(wildcards).endpoint.score, learners, n) for n in repeats]
-
-
-def repeat_settings(wildcards):
-    """Without the number of repeats, so that adding some leaves the others as they are."""
-    settings = validation if wildcards.learners == "planned" else compared
-    return {key: value for key, value in settings.items() if key != "repeats"}
 
 
 rule cross_validate_repeat:

@@ -1,5 +1,8 @@
 from proglock.study import design_section as planning
 
+validation = planning.cross_validation(plan)
+compared = planning.cross_validation(plan, compared=True)
+
 designed = planning.designed_endpoints(plan)
 first_designed = next(iter(designed), plan.endpoint.key)
 

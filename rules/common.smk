@@ -1,0 +1,26 @@
+# The functions that rules call for their inputs and parameters.
+
+from proglock.study import design_section as planning
+
+
+def published(at, tables):
+    """The files of a cut that results/ itself holds a copy of."""
+    return [
+        at.report_html,
+        at.contents,
+        at.scores,
+        *map(at.table, tables),
+        *([at.decisions] if plan.hypotheses else []),
+    ]
+
+
+def repeats_of(learners):
+    """An endpoint that borrows a score takes the repeats of the endpoint that has it."""
+    repeats = range(1, planning.cross_validation(plan)["repeats"] + 1)
+    return lambda wildcards: [planning.repeat_path(study.at(wildcards).endpoint.score, learners, n) for n in repeats]
+
+
+def repeat_settings(wildcards):
+    """Without the number of repeats, so that adding some leaves the others as they are."""
+    settings = planning.cross_validation(plan, compared=wildcards.learners != "planned")
+    return {key: value for key, value in settings.items() if key != "repeats"}
