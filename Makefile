@@ -10,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/proglock freeze demo
 	$(BIN)/proglock run demo
 
-# The tests that start no command and train no large model.
+# The fast tests: none starts a command or trains a large model.
 quick: .venv/installed
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
 

@@ -14,6 +14,8 @@ import pytest
 from data_files.studies import BILIRUBIN, FORMATS, assert_clean, dataset_json, pbc, pbc_text, put_trial, said
 from proglock.data.loading import raw_values, read_table
 
+pytestmark = pytest.mark.slow
+
 
 def test_csv_gives_the_values_that_pandas_reads(study):
     frame, expected = study.trial().frame, pbc()

@@ -15,6 +15,8 @@ from proglock.data.checks import validation
 from proglock.data.loading import load_external, load_trial
 from proglock.study.loading import load_plan
 
+pytestmark = pytest.mark.slow
+
 
 def changed(frame, **cells):
     for column, (row, text) in cells.items():

@@ -16,6 +16,8 @@ from proglock.planning.follow_up import Accrual
 from proglock.planning.goal import Goal
 from proglock.planning.summary import solve, summarise
 
+pytestmark = pytest.mark.slow
+
 N, HAZARD = 5000, 0.05
 TIMES = -np.log1p(-(np.arange(N) + 0.5) / N) / HAZARD
 COHORT = ExternalCohort(TIMES, np.ones(N, bool))

@@ -18,6 +18,8 @@ from proglock.planning.cross_validation import assign_folds
 from proglock.study.design_section import assumptions, cross_validation, require_design
 from proglock.study.loading import parse_plan
 
+pytestmark = pytest.mark.slow
+
 STUDY = """
 format: 1
 study: {id: s}

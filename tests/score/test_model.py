@@ -19,6 +19,8 @@ from proglock.score.model import FrozenModel
 from proglock.score.several_scores import joined
 from score.cohorts import QUICK, quick, read
 
+pytestmark = pytest.mark.slow
+
 STUMP = {"size": [3], "feature": [0, -1, -1], "left": [1, -1, -1], "value": [61.5, -0.25, 0.5]}
 CURVE = {"knots": [0, 2], "heights": [0, 1]}
 # Written from docs/model-format.md, not by proglock.

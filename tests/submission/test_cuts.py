@@ -25,6 +25,8 @@ from submission.packages import (
     write_study,
 )
 
+pytestmark = pytest.mark.slow
+
 CUTS = {"IA_1": 700, "ia2": 1400, "final": 4000}
 PLAN = """\
 format: 1

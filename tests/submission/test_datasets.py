@@ -28,6 +28,8 @@ from submission.packages import (
     without_documents,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def read(root, name):
     return pyreadstat.read_xport(root / DATASETS / f"{name}.xpt")[0]
