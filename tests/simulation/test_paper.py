@@ -21,6 +21,8 @@ from proglock.simulation.paper.experiment import (
 from proglock.simulation.paper.paper_tables import main_table, power_curves, strategies_table
 from proglock.simulation.replicates import join, run, streams
 
+pytestmark = pytest.mark.slow
+
 SEED = 1
 
 

@@ -22,7 +22,7 @@ from submission.packages import (
     write_study,
 )
 
-pytestmark = needs_r
+pytestmark = [pytest.mark.slow, needs_r]
 PARTS = ROOT / "reports" / "submission"
 NUMBERS = [
     "n",
