@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from proglock.analysis.results import Result, ResultKey, Results
-from proglock.inference.comparison import comparison
+from proglock.analysis.samples import sample_of
 from proglock.sequential.covariance import look_correlation
 from proglock.sequential.spending import spending_time
 from proglock.study.analyses import Analysis
-from proglock.study.columns import ARM, EVENT, ID, TIME
+from proglock.study.columns import ARM, ID
 from proglock.study.layout import Layout
 from proglock.study.plan import Plan
 from proglock.study.testing import Hypothesis, RecordedLook
@@ -71,17 +71,5 @@ def _correlation(plan: Plan, hypothesis: Hypothesis, data: AnalysedCuts, *cuts: 
             members &= analysed.observed[row.subgroup] == row.level
         subjects = analysed.subjects[members]
         identifiers.append(subjects[ID].tolist())
-        comparisons.append(
-            comparison(
-                subjects,
-                time=TIME,
-                event=EVENT,
-                arm=ARM,
-                control=row.control,
-                treatment=row.treatment,
-                covariates=analysis.adjust,
-                strata=analysis.strata,
-                horizon=analysis.horizon,
-            )
-        )
+        comparisons.append(sample_of(plan, analysis, subjects, row.treatment))
     return number_or_none(look_correlation(comparisons, identifiers, margin=analysis.margin, ties=analysis.ties)[1, 0])
