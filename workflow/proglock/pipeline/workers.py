@@ -5,8 +5,10 @@ soon as the pipe from their parent closes.
 """
 
 import atexit
+import gc
 import os
 import pickle
+import pkgutil
 import subprocess
 import sys
 import threading
@@ -14,7 +16,7 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -23,7 +25,45 @@ from proglock.errors import ProglockError
 
 Result = TypeVar("Result")
 
-_idle: list["subprocess.Popen[bytes]"] = []
+
+class _Worker:
+    def __init__(self) -> None:
+        # -P keeps the study folder, which is the working directory, off the module path.
+        path = os.pathsep.join(folder for folder in sys.path if Path(folder).is_absolute())
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        command = [sys.executable, "-P", "-m", __name__]
+        self.process = subprocess.Popen(command, env=os.environ | {"PYTHONPATH": path}, **pipes)
+        self._busy = threading.Lock()
+
+    def outcome(self, task: Callable[[], Result]) -> Result | Exception:
+        tasks, answers = self.process.stdin, self.process.stdout
+        assert tasks
+        assert answers
+        pickled = pickle.dumps(task)
+        with self._busy:
+            try:
+                pickle.dump(pickled, tasks)
+                tasks.flush()
+                outcome: Result | Exception = pickle.load(answers)
+            except (EOFError, OSError, ValueError, pickle.UnpicklingError):  # ValueError: the pipes were closed.
+                self._close()
+                raise ProglockError(
+                    f"A worker process ended with status {self.process.wait()}, perhaps for lack of memory. "
+                    "Try --cores 1."
+                ) from None
+        return outcome
+
+    def end(self) -> None:
+        self.process.kill()
+        with self._busy:
+            self._close()
+
+    def _close(self) -> None:
+        with suppress(OSError), self.process:
+            pass
+
+
+_idle: list[_Worker] = []
 _sharing = threading.Lock()
 
 
@@ -35,18 +75,28 @@ def each(tasks: Sequence[Callable[[], Result]], cores: int) -> Iterator[Result]:
         return _dispatchers(cores).map(_in_a_worker, tasks)
 
 
-def start_early(count: int, *modules: str) -> None:
-    """Have so many workers import these modules, while this process does something else."""
-    _idle.extend(_start(*modules) for _ in range(count))
+def start_early(count: int, preparation: str) -> None:
+    """Have so many workers call the function `module:name`, while this process does something else.
+
+    They take turns, so that on two cores they do not slow this process, which everything else waits for.
+    """
+    started = [_Worker() for _ in range(count)]
+    _idle.extend(started)
+
+    def prepare() -> None:
+        for worker in reversed(started):
+            with suppress(ProglockError):  # Its first task will report that it has ended.
+                worker.outcome(partial(_call, preparation))
+
+    threading.Thread(target=prepare, daemon=True).start()
 
 
 @atexit.register
 def dismiss() -> None:
-    """End the workers that have nothing to do."""
+    """End the workers that have no task."""
     with suppress(IndexError):
         while True:
-            with _idle.pop() as worker:
-                worker.kill()
+            _idle.pop().end()
 
 
 @cache
@@ -54,38 +104,23 @@ def _dispatchers(cores: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(cores)
 
 
-def _start(*modules: str) -> "subprocess.Popen[bytes]":
-    # -P keeps the study folder, which is the working directory, off the module path.
-    path = os.pathsep.join(folder for folder in sys.path if Path(folder).is_absolute())
-    command = [sys.executable, "-P", "-m", __name__, *modules]
-    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    return subprocess.Popen(command, env=os.environ | {"PYTHONPATH": path}, **pipes)
+def _call(function: str) -> None:
+    pkgutil.resolve_name(function)()
 
 
 def _in_a_worker(task: Callable[[], Result]) -> Result:
     try:
         worker = _idle.pop()
     except IndexError:
-        worker = _start()
-    assert worker.stdin
-    assert worker.stdout
-    try:
-        pickle.dump(pickle.dumps(task), worker.stdin)
-        worker.stdin.flush()
-        outcome: Result | Exception = pickle.load(worker.stdout)
-    except (EOFError, OSError, pickle.UnpicklingError):
-        with suppress(OSError), worker:
-            worker.stdout.close()
-        raise ProglockError(
-            f"A worker process ended with status {worker.wait()}, perhaps for lack of memory. Try --cores 1."
-        ) from None
+        worker = _Worker()
+    outcome = worker.outcome(task)
     _idle.append(worker)
     if isinstance(outcome, Exception):
         raise outcome
     return outcome
 
 
-def _serve(modules: Sequence[str]) -> None:
+def _serve() -> None:
     tasks: SimpleQueue[bytes] = SimpleQueue()
 
     def listen() -> None:
@@ -98,8 +133,6 @@ def _serve(modules: Sequence[str]) -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a library prints must not mix with the answers.
     threading.Thread(target=listen, daemon=True).start()
-    for module in modules:
-        __import__(module)
     while True:
         try:
             outcome = pickle.loads(tasks.get())()
@@ -112,4 +145,5 @@ def _serve(modules: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1:])
+    gc.set_threshold(50_000)  # As in the command itself.
+    _serve()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from proglock.score.learners.folds import deal_folds
 from proglock.score.predictors import Predictor, decode, encode
 from proglock.score.terms import Score
 from proglock.score.training import train
+from proglock.score.trees import Tree, Trees
 from proglock.seeds import derive_seed
 
 MIN_SUBJECTS = 30
@@ -99,6 +101,12 @@ class Fold:
         rows = np.unique(np.concatenate([order[:IMPUTER_SAMPLE], *(order[~gaps[order]][:50] for gaps in missing.T)]))
         imputer = fit_imputer(others.iloc[rows], self.predictors, seed=self.seed, cores=self.cores, only=only)[0]
         return imputer, imputer.complete(others)
+
+
+def load_libraries() -> None:
+    """What the first fold of a process would wait for: scikit-learn, and the compiled scorer."""
+    import_module("proglock.score.chained")
+    Trees.join([Tree.leaf(0)], 1).total([[0]])
 
 
 Results = Iterable[tuple[Floats, dict[str, Floats]]]

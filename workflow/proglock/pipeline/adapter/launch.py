@@ -50,6 +50,9 @@ def launch(
     try:
         with contextlib.chdir(Path.cwd()), _output_to(session.folder / log):
             parser, parsed = parse_args(argv)
+            if not profile:
+                # Only a cluster needs this limit, and its timer would keep the finished command alive for a second.
+                parsed.max_jobs_per_timespan = None
             succeeded = args_to_api(parsed, parser)
     finally:
         workflow.active = None
