@@ -10,5 +10,5 @@ if (suppressMessages(requireNamespace("rpact", quietly = TRUE))) {
     )
   }
   invisible(simulate(10))
-  cat(min(replicate(3, sum(system.time(simulate(arguments[2]))[1:2]))) / arguments[2], "\n")
+  cat(sum(system.time(simulate(arguments[2]))[1:2]) / arguments[2], "\n")
 }

@@ -2,6 +2,7 @@
 
 Run `python benchmarks/interim_speed.py`. Both simulate 600 subjects and three looks on one core, and are timed in
 processor time. Ours adjusts for a score, estimates the hazard ratio, and computes each trial's own boundaries.
+The two take turns, because the speed of a shared machine drifts.
 """
 
 import shutil
@@ -17,9 +18,9 @@ from proglock.simulation.own.analysed import SimulatedAnalysis
 from proglock.simulation.own.enrolment import Enrolment
 from proglock.simulation.own.planned import Baseline, PlannedTrial, Setup
 from proglock.simulation.own.population import populate
-from proglock.simulation.replicates import split
+from proglock.simulation.replicates import in_batches
 
-TRIALS, AT_ONCE, ROUNDS = 4_000, 500, 3
+TRIALS, ROUNDS = 4_000, 7
 EVENTS = (140, 280, 420)
 
 
@@ -65,14 +66,14 @@ def one_scenario(trial: PlannedTrial, replicates: range) -> np.ndarray:
     return subjects.tested(looks, columns, z, times, setup.spending).first_crossing(setup.alpha)
 
 
-def seconds(hazard_ratio: float) -> float:
-    trial, rounds = planned_trial(hazard_ratio), []
-    for _ in range(ROUNDS):
-        start = time.process_time()
-        for replicates in split(TRIALS, AT_ONCE):
-            one_scenario(trial, replicates)
-        rounds.append((time.process_time() - start) / TRIALS)
-    return min(rounds)
+def seconds(trial: PlannedTrial) -> float:
+    def simulate(trials: int) -> None:
+        in_batches(lambda batch: {"crossing": one_scenario(trial, batch)}, range(trials), trial.setup.subjects)
+
+    simulate(10)
+    start = time.process_time()
+    simulate(TRIALS)
+    return (time.process_time() - start) / TRIALS
 
 
 def seconds_in_rpact(hazard_ratio: float) -> float | None:
@@ -86,10 +87,13 @@ def seconds_in_rpact(hazard_ratio: float) -> float | None:
 def measure() -> list[tuple[str, str, str]]:
     rows = []
     for hazard_ratio in (1.0, 0.8):
-        if (theirs := seconds_in_rpact(hazard_ratio)) is None:
-            print("R or rpact is not installed, so the comparison with it is left out.", file=sys.stderr)
-            break
-        ours = seconds(hazard_ratio)
+        trial, rounds = planned_trial(hazard_ratio), []
+        for _ in range(ROUNDS):
+            if (in_rpact := seconds_in_rpact(hazard_ratio)) is None:
+                print("R or rpact is not installed, so the comparison with it is left out.", file=sys.stderr)
+                return []
+            rounds.append((in_rpact, seconds(trial)))
+        theirs, ours = np.median(rounds, axis=0)
         work = f"Adjusted trials with three looks, HR {hazard_ratio:g}: speed over rpact's unadjusted ones"
         rows.append((work, f"{theirs / ours:.1f} × ({1000 * ours:.2f} ms against {1000 * theirs:.2f})", "at least 2 ×"))
     return rows

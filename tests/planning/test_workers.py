@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 from functools import partial
 
 import pytest
@@ -41,3 +42,13 @@ def test_a_busy_worker_ends_with_its_parent(tmp_path):
     with subprocess.Popen([sys.executable, "-c", program]) as parent, pipe.open() as held:
         parent.kill()
         assert held.read() == ""
+
+
+def test_workers_started_early_take_tasks_and_can_be_dismissed_while_they_prepare():
+    workers.start_early(2, "proglock.planning.cross_validation:load_libraries")
+    workers.dismiss()
+    workers.start_early(1, "proglock.planning.cross_validation:load_libraries")
+    is_loaded = partial(eval, "'sklearn' in __import__('sys').modules")
+    deadline = time.monotonic() + 120  # A task may reach the worker before the preparation does.
+    while not next(workers.each([is_loaded], 2)):
+        assert time.monotonic() < deadline

@@ -21,7 +21,7 @@ VARIANCES = ("asymptotic", "corrected")
 TIES = ("breslow", "efron")
 
 # Trials are fitted in blocks of about this many numbers, which stay in the processor's cache.
-_BLOCK = 1 << 17
+_BLOCK = 1 << 18
 # An adjusted variance below this share of the unadjusted one is zero but for rounding.
 _ZERO_VARIANCE = 1e-12
 

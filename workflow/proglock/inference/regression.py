@@ -82,19 +82,21 @@ def _group_by_cell(columns: Floats, cell: Integers, edges: Integers, copy: Float
     """A stable counting sort of each column. Cell c ends up between edges c and c + 1; `cell` is overwritten."""
     trials, width, n = columns.shape
     for r in range(trials):
+        places, edge = cell[r], edges[r]
         for i in range(n):
-            edges[r, cell[r, i] + 2] += 1
-        for c in range(1, edges.shape[1]):
-            edges[r, c] += edges[r, c - 1]
+            edge[np.uint64(places[i] + 2)] += 1
+        for c in range(1, len(edge)):
+            edge[c] += edge[c - 1]
         for i in range(n):
-            c = cell[r, i] + 1
-            cell[r, i] = edges[r, c]
-            edges[r, c] += 1
+            after = np.uint64(places[i] + 1)
+            places[i] = edge[after]
+            edge[after] += 1
         for a in range(width):
+            column = columns[r, a]
             for i in range(n):
-                copy[cell[r, i]] = columns[r, a, i]
+                copy[np.uint64(places[i])] = column[i]
             for i in range(n):
-                columns[r, a, i] = copy[i]
+                column[i] = copy[i]
 
 
 @kernel

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from proglock.arrays import Flags, Floats, Integers
 from proglock.inference.compiled import kernel
+from proglock.inference.ordering import sort_rows
 
 Bytes = NDArray[np.uint8]
 Codes = NDArray[np.uint32]
@@ -50,13 +51,10 @@ def risk_sets(time: Floats, event: Flags, treated: Flags, strata: Integers, leve
         score=np.empty(trials),
         variance=np.empty(trials),
     )
-    order = np.argsort(time, axis=1)
-    # A subject's stratum, arm and event in one small number, so that putting them in order fetches less memory.
-    kind = np.asarray((strata.astype(np.uint32) << 2) | (treated.view(np.uint8) << 1) | event, dtype=np.uint32)
-    sorted_time, sorted_kind = np.empty((trials, n)), np.empty((trials, n), np.uint32)
-    _latest_first(time, kind, order, sorted_time, sorted_kind)
-    at_risk, closed_at = np.zeros((trials, levels, 2), np.int32), np.full((trials, levels), -np.inf)
-    _count(sorted_time, sorted_kind, order, at_risk, closed_at, sets.slot, sets.bounds, sets.counts)
+    sorted_time, order = sort_rows(time)
+    subjects = np.ascontiguousarray(strata, np.int64), treated.view(np.uint8), event.view(np.uint8)
+    scratch = np.empty((2, n), np.uint32), np.empty((levels, 4), np.int64)
+    _count(sorted_time, order, *subjects, *scratch, sets.slot, sets.bounds, sets.counts)
     _log_rank(sets.counts, sets.contested, sets.contested_times, sets.contested_events, sets.score, sets.variance)
     return sets
 
@@ -68,7 +66,8 @@ def solve_score(sets: RiskSets, shift: Floats, start: Floats) -> tuple[Floats, F
     number of contested events in the treated arm to minus that in the control arm, which settles whether a root exists.
     """
     root, information = np.full(shift.shape, np.nan), np.full(shift.shape, np.nan)
-    _solve(sets.contested, sets.contested_times, sets.contested_events, shift, start, root, information)
+    terms = np.empty(sets.contested.shape[1:])
+    _solve(sets.contested, sets.contested_times, sets.contested_events, shift, start, terms, root, information)
     return root, information
 
 
@@ -82,50 +81,55 @@ def derived_outcomes(sets: RiskSets, event: Flags, treated: Flags, log_hr: Float
 
 
 @kernel
-def _latest_first(time: Floats, kind: Codes, order: Integers, sorted_time: Floats, sorted_kind: Codes) -> None:
-    trials, n = time.shape
-    for r in range(trials):
-        for position in range(n):
-            i = order[r, n - 1 - position]
-            sorted_time[r, position], sorted_kind[r, position] = time[r, i], kind[r, i]
-
-
-@kernel
 def _count(
     time: Floats,
-    kind: Codes,
     order: Integers,
-    at_risk: Counts,
-    closed_at: Floats,
+    strata: Integers,
+    treated: Bytes,
+    event: Bytes,
+    scratch: Codes,
+    state: Integers,
     slot: Codes,
     bounds: Integers,
     counts: Counts,
 ) -> None:
-    """`time` and `kind` come latest first, and `kind` is overwritten; `slot` is in the subjects' own order."""
+    """`time` is sorted. Here and elsewhere, an index is made unsigned to save Numba's test of its sign."""
     trials, n = time.shape
+    kinds, walk = scratch[0], scratch[1]
     for r in range(trials):
+        times, places, slots, table = time[r], order[r], slot[r], counts[r]
+        # A subject's stratum, arm and event in one small number, so that putting them in order fetches less memory.
         for i in range(n):
-            bounds[r, kind[r, i] >> 2, 1] += kind[r, i] & 1
+            kinds[i] = (strata[r, i] << 2) | (treated[r, i] << 1) | event[r, i]
+        # By stratum: Y₀, Y₁, the open slot, and the rank of its events' time if it has any.
+        state[:] = 0
+        for i in range(n):
+            walk[i] = kind = kinds[np.uint64(places[i])]
+            state[np.uint64(kind >> 2), 2] += kind & 1
         first = 0
-        for z in range(bounds.shape[1]):
-            room = bounds[r, z, 1] + 1
-            bounds[r, z, 0] = bounds[r, z, 1] = first
+        for z in range(len(state)):
+            room = state[z, 2] + 1
+            bounds[r, z, 0] = state[z, 2] = first
             first += room
-        for i in range(n):
-            t, z, arm, failed = time[r, i], kind[r, i] >> 2, (kind[r, i] >> 1) & 1, kind[r, i] & 1
+        rank, later = 1, times[n - 1]
+        for back in range(n):
+            at = np.uint64(n - 1 - back)
+            rank += times[at] != later
+            later = times[at]
+            own, arm, failed = np.uint64(walk[at] >> 2), (walk[at] >> 1) & 1, walk[at] & 1
             # Going back in time, a risk set is complete once we are past the time of its events.
-            complete = closed_at[r, z] > t
-            s = bounds[r, z, 1] + complete
-            still_open = -math.inf if complete else closed_at[r, z]
-            closed_at[r, z] = t if failed else still_open
-            bounds[r, z, 1] = kind[r, i] = s
-            y0, y1 = at_risk[r, z, 0] + 1 - arm, at_risk[r, z, 1] + arm
-            counts[r, s, 0] = at_risk[r, z, 0] = y0
-            counts[r, s, 1] = at_risk[r, z, 1] = y1
-            counts[r, s, 2 + arm] += failed
+            tied = state[own, 3] == rank
+            s = state[own, 2] + ((state[own, 3] != 0) & (not tied))
+            y0, y1 = state[own, 0] + 1 - arm, state[own, 1] + arm
+            state[own, 0], state[own, 1], state[own, 2], state[own, 3] = y0, y1, s, rank * (failed | tied)
+            walk[at] = row = np.uint64(s)
+            table[row, 0], table[row, 1] = y0, y1
+            table[row, np.uint64(2 + arm)] += failed
+        for z in range(len(state)):
+            bounds[r, z, 1] = state[z, 2]
         # A loop of its own: in a large trial each of these stores misses the cache, and here the misses overlap.
         for i in range(n):
-            slot[r, order[r, n - 1 - i]] = kind[r, i]
+            slots[np.uint64(places[i])] = walk[i]
 
 
 @kernel
@@ -134,7 +138,7 @@ def _log_rank(
 ) -> None:
     for r in range(counts.shape[0]):
         u = v = 0.0
-        j = 0
+        j = in_control = in_treated = 0
         for s in range(counts.shape[1]):
             y0, y1, d = counts[r, s, 0], counts[r, s, 1], counts[r, s, 2] + counts[r, s, 3]
             if d > 0 and y0 > 0 and y1 > 0:
@@ -142,31 +146,44 @@ def _log_rank(
                 share = y1 / y
                 u += counts[r, s, 3] - d * share
                 v += d * share * (1 - share) * ((y - d) / (y - 1))
-                contested[r, 0, j], contested[r, 1, j] = y1 / y0, d
-                events[r, 0] += counts[r, s, 2]
-                events[r, 1] += counts[r, s, 3]
+                contested[r, 0, np.uint64(j)], contested[r, 1, np.uint64(j)] = y1 / y0, d
+                in_control += counts[r, s, 2]
+                in_treated += counts[r, s, 3]
                 j += 1
         times[r], score[r], variance[r] = j, u, v
+        events[r, 0], events[r, 1] = in_control, in_treated
 
 
 @kernel
 def _solve(
-    contested: Floats, times: Integers, events: Integers, shift: Floats, start: Floats, root: Floats, curvature: Floats
+    contested: Floats,
+    times: Integers,
+    events: Integers,
+    shift: Floats,
+    start: Floats,
+    terms: Floats,
+    root: Floats,
+    curvature: Floats,
 ) -> None:
+    means, variances = terms[0], terms[1]
     for r in range(shift.shape[0]):
+        ratios, failures = contested[r, 0], contested[r, 1]
         for a in range(shift.shape[1]):
             if not (events[r, 0] > 0 and events[r, 1] > 0 and -events[r, 0] < shift[r, a] < events[r, 1]):
                 continue
             theta, low, high = start[r], -math.inf, math.inf
             for _ in range(_MOST_STEPS):
                 hr = math.exp(theta)
+                # Without the sums, whose order is fixed, this loop does several divisions at once.
+                for j in range(times[r]):
+                    odds = hr * ratios[j]
+                    control_share = 1 / (1 + odds)
+                    means[j] = treated_events = failures[j] * odds * control_share
+                    variances[j] = treated_events * control_share
                 expected = information = 0.0
                 for j in range(times[r]):
-                    odds = hr * contested[r, 0, j]
-                    control_share = 1 / (1 + odds)
-                    treated_events = contested[r, 1, j] * odds * control_share
-                    expected += treated_events
-                    information += treated_events * control_share
+                    expected += means[j]
+                    information += variances[j]
                 step = (events[r, 1] - shift[r, a] - expected) / information
                 if abs(step) < _ROOT_TOLERANCE or high - low < _ROOT_TOLERANCE:
                     root[r, a], curvature[r, a] = theta, information
@@ -192,12 +209,12 @@ def _derive(
     table: Floats,
     out: Floats,
 ) -> None:
-    first_row = out.shape[1] - 3
     for r in range(slot.shape[0]):
         hr = math.exp(log_hr[r])
         for z in range(bounds.shape[1]):
             null0 = null1 = fitted0 = fitted1 = hazard = 0.0
-            for s in range(bounds[r, z, 1], bounds[r, z, 0] - 1, -1):
+            for signed in range(bounds[r, z, 1], bounds[r, z, 0] - 1, -1):
+                s = np.uint64(signed)
                 y0, y1, d = counts[r, s, 0], counts[r, s, 1], counts[r, s, 2] + counts[r, s, 3]
                 # An empty stratum divides by zero here, but no subject looks its slot up.
                 null, fitted = 1 / (y1 + y0), 1 / (hr * y1 + y0)
@@ -211,8 +228,9 @@ def _derive(
                 table[s, 0, 2], table[s, 0, 3] = hr * y1 * fitted, fitted0
                 table[s, 1, 2], table[s, 1, 3] = y0 * fitted, fitted1
                 table[s, 0, 4] = table[s, 1, 4] = hazard
+        at_null, at_fit, residual = out[r, -3], out[r, -2], out[r, -1]
         for i in range(slot.shape[1]):
-            s, j, failed = slot[r, i], arm[r, i], event[r, i]
-            out[r, first_row, i] = failed * table[s, j, 0] - table[s, j, 1]
-            out[r, first_row + 1, i] = failed * table[s, j, 2] - table[s, j, 3]
-            out[r, first_row + 2, i] = failed - table[s, j, 4]
+            last, j, failed = slot[r, i], arm[r, i], event[r, i]
+            at_null[i] = failed * table[last, j, 0] - table[last, j, 1]
+            at_fit[i] = failed * table[last, j, 2] - table[last, j, 3]
+            residual[i] = failed - table[last, j, 4]

@@ -12,7 +12,7 @@ from proglock.seeds import derive_seed
 
 # Arrays whose first axis is the replicate, with the replicates' indices under "replicate". `numpy.savez` stores one.
 Chunk = dict[str, NDArray[Any]]
-_SUBJECTS_AT_ONCE = 400_000
+_SUBJECTS_AT_ONCE = 200_000
 
 
 def streams(seed: int, purpose: str, replicates: range) -> list[np.random.Generator]:
@@ -25,9 +25,18 @@ def streams(seed: int, purpose: str, replicates: range) -> list[np.random.Genera
 
 def in_batches(simulate: Callable[[range], Chunk], replicates: range, subjects: int) -> Chunk:
     """Trials of this many subjects, so few at a time that their arrays stay small."""
+    _keep_freed_memory()
     step = max(1, _SUBJECTS_AT_ONCE // subjects)
     parts = [simulate(replicates[first : first + step]) for first in range(0, len(replicates), step)]
     return {"replicate": np.array(replicates), **{name: np.concatenate([p[name] for p in parts]) for name in parts[0]}}
+
+
+def _keep_freed_memory() -> None:
+    """Otherwise glibc hands each batch's memory back to the system, and fetching it again adds a quarter to the time.
+
+    It keeps up to twice the largest block that has been freed, counting blocks of up to 32 MiB: see mallopt(3).
+    """
+    np.empty(30 * 2**20, np.uint8)
 
 
 def split(replicates: int, size: int) -> list[range]:

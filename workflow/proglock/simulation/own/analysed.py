@@ -41,16 +41,12 @@ class AnalysedSubjects:
     def fit(self, look: DataAtLook, adjustments: Sequence[Sequence[int]]) -> Floats:
         """log_hr, se and z by [trial, adjustment]; z is that of hr.csv, so Wald's if there is a margin."""
         analysis = self.analysis
-        n = max(int(look.enrolled.max()), 1)
-        beyond = np.arange(n) - look.enrolled[:, None]
-        present = beyond < 0
-        time, event = censor_at(look.time[:, :n], look.event[:, :n] & present, analysis.horizon)
+        time, event, treated, covariates, strata = self._enrolled(look)
         fits = fit_trials(
-            time,
-            event,
-            self.treated[:, :n] & present,
-            self.covariates[..., :n] * present[:, None],
-            np.where(present, self.strata[:, :n], self.strata.max() + 1 + beyond),
+            *censor_at(time, event, analysis.horizon),
+            treated,
+            covariates,
+            strata,
             adjustments=adjustments,
             variance=analysis.variance,
             ties=analysis.ties,
@@ -76,6 +72,21 @@ class AnalysedSubjects:
             return to_correlation(covariance_of_trials(seen, margin=analysis.margin, ties=analysis.ties))
 
         return SequentialTrials(z if analysis.above else -z, times, spending, correlations)
+
+    def _enrolled(self, look: DataAtLook) -> tuple[Floats, Flags, Flags, Floats, Integers]:
+        """Times, events, arms, covariates and strata. Smaller trials are filled up as `fit_trials` wants."""
+        n = max(int(look.enrolled.max()), 1)
+        time, event, treated = look.time[:, :n], look.event[:, :n], self.treated[:, :n]
+        x, strata = self.covariates[..., :n], self.strata[:, :n]
+        if (first := int(look.enrolled.min())) < n:
+            event, treated, x, strata = event.copy(), treated.copy(), x.copy(), strata.copy()
+            beyond = np.arange(first, n) - look.enrolled[:, None]
+            present = beyond < 0
+            event[:, first:] &= present
+            treated[:, first:] &= present
+            x[..., first:] *= present[:, None]
+            strata[:, first:] = np.where(present, strata[:, first:], strata.max() + 1 + beyond)
+        return time, event, treated, x, strata
 
 
 def with_usual_boundaries(tested: SequentialTrials, looks: Sequence[DataAtLook]) -> SequentialTrials:

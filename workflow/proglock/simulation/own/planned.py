@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from proglock.arrays import Flags, Floats, Integers
+from proglock.inference.ordering import sort_rows
 from proglock.planning.monitoring import events_needed
 from proglock.sequential.spending import Spending
 from proglock.simulation.own.analysed import AnalysedSubjects, SimulatedAnalysis, with_usual_boundaries
@@ -129,9 +130,11 @@ class PlannedTrial:
         return in_batches(lambda batch: self._analyse(self.draw(batch)), replicates, self.setup.subjects)
 
     def draw(self, replicates: range) -> Draws:
-        shape = (len(Draws._fields), self.setup.subjects)
-        uniforms = np.stack([stream.random(shape) for stream in streams(self.setup.seed, "study", replicates)], axis=1)
-        return Draws(np.sort(uniforms[0]), *uniforms[1:])
+        uniforms = np.empty((len(replicates), len(Draws._fields), self.setup.subjects))
+        for own, stream in zip(uniforms, streams(self.setup.seed, "study", replicates), strict=True):
+            stream.random(out=own)
+        entry, *others = uniforms.swapaxes(0, 1)
+        return Draws(sort_rows(entry)[0], *others)
 
     def members(self, world: World, uniforms: Floats) -> Integers:
         return self._members[world.shift][self._places(uniforms)]
@@ -140,8 +143,9 @@ class PlannedTrial:
         return self.setup.enrolment.arms(scheme, members, self.baseline.factors, self.baseline.blocks, uniforms)
 
     def follow(self, world: World, draws: Draws, treated: Flags) -> Course:
-        enrolment, population, members = self.setup.enrolment, self.population, self.members(world, draws.member)
-        failure = np.where(treated, self._treated[world][self._places(draws.member)], population.failure[members])
+        enrolment, population, places = self.setup.enrolment, self.population, self._places(draws.member)
+        members = self._members[world.shift].take(places)
+        failure = np.where(treated, self._treated[world].take(places), population.failure.take(members))
         censoring = enrolment.censoring(population, members, draws.censoring)
         return Course(enrolment.entry(draws.entry), failure, censoring, self.setup.analyses[0].horizon)
 
