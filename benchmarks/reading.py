@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pandas as pd
+import psutil
 import pyreadstat
 import rdata
 
@@ -67,6 +68,11 @@ def peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
+def processor_seconds() -> float:
+    """With those of the process that reads SPSS and Stata files."""
+    return time.process_time() + sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children())
+
+
 def load(rows: int, path: Path) -> None:
     plan = parse_plan((PBC / "study.yaml").read_bytes().replace(b"data/trial.csv", path.name.encode()))
     if len(load_trial(plan, path.parent).frame) != rows:
@@ -76,9 +82,9 @@ def load(rows: int, path: Path) -> None:
 def cost(rows: int, path: Path) -> tuple[float, int]:
     """Processor seconds and peak memory, beyond what the imports and a tiny file have taken."""
     load(WARM_UP, path.with_stem(str(WARM_UP)))
-    start, before = time.process_time(), peak_bytes()
+    start, before = processor_seconds(), peak_bytes()
     load(rows, path)
-    return time.process_time() - start, peak_bytes() - before
+    return processor_seconds() - start, peak_bytes() - before
 
 
 def measure(formats: tuple[str, ...] = FORMATS) -> list[tuple[str, str, str]]:
