@@ -21,6 +21,7 @@ if layout.endpoint or layout.cut:
             earlier=lambda wildcards: study.at_cuts(
                 [layout.baseline, layout.outcomes], study.cuts_before(wildcards)[-1:]
             ),
+            records=lambda wildcards: study.at_cuts([layout.trial_record], study.cuts_before(wildcards)),
         output:
             alerts=layout.consistency,
         log:

@@ -1,6 +1,7 @@
 """The example with two endpoints, cut by cut through the command."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -98,6 +99,11 @@ def test_page_one_gives_the_decision_and_marks_an_interim_report(stages):
     interim, final = first_page(stages[1], "ia2"), first_page(stages[1], "final")
     assert "At the cut ia2, H1 is rejected; H2 is not yet decided" in interim
     assert f"z ≤ −{decisions(stages[1]).boundary['H2', 'ia2']:.3f}" in interim
+    going_on = decisions(stages[1]).loc["H2", "ia2"]
+    assert f"H2: It has {going_on.events:.0f} of 290 planned events." in interim
+    assert f"the conditional power is {going_on.conditional_power:.0%}" in interim
+    assert "planned events" not in final
+    assert "put the cut ia2 in data/ia2.csv" in " ".join(proglock("status", stages[0]).split())
     assert "unblinded and confidential" in interim
     assert "confidential" not in final
     assert "below the planned" not in page_text(stages[1] / "results/report.html")
@@ -146,6 +152,53 @@ def test_a_boundary_stands_when_its_data_are_corrected_and_then_removed(interim)
     trial.to_csv(interim / "data/ia1.csv", index=False)
     (interim / "data/ia2.csv").unlink()
     assert "a look cannot be taken back" in proglock("run", interim, *CORRECTED, status=1)
+
+
+def test_the_latest_look_is_not_hidden_by_removing_its_data(stages, tmp_path):
+    study = shutil.copytree(stages[1], tmp_path / "study")
+    (study / "data/final.csv").unlink()
+    for command in ("run", "package"):
+        assert "The latest look was at the cut final" in proglock(command, study, status=1, pango=True)
+    assert "The latest look was at the cut final" in " ".join(proglock("status", study).split())
+    assert snapshot(study, "results") == snapshot(stages[1], "results")
+    (study / "data/ia1.csv").rename(study / "data/final.csv")
+    assert "rest on the cut ia1, whose data are no longer here" in proglock("package", study, status=1)
+
+
+def test_a_later_first_page_gives_the_reason_for_correcting_an_earlier_cut(stages, tmp_path):
+    study = shutil.copytree(stages[1], tmp_path / "study")
+    assert "were replaced" not in first_page(study, "final")
+    trial = pd.read_csv(study / "data/ia1.csv", dtype=str)
+    trial.assign(death=trial.death.mask(trial.index < 20, "0")).to_csv(study / "data/ia1.csv", index=False)
+    proglock("run", study, *CORRECTED)
+    assert re.search(f"cut ia1 were replaced on .{{,30}} Reason given: {CORRECTED[1]}", first_page(study, "final"))
+
+
+def test_amendments_keep_the_order_of_the_looks_and_the_last_one_stays_the_last(stages, tmp_path):
+    study = shutil.copytree(stages[1], tmp_path / "study")
+    plan = yaml.safe_load((study / "study.yaml").read_text("utf-8"))
+    shutil.copy(study / "data/final.csv", study / "data/extra.csv")
+
+    def amend(order, status):
+        cuts = {cut: {"file": f"data/{cut}.csv"} for cut in order}
+        testing = plan["testing"] | {"H2": plan["testing"]["H2"] | {"cuts": order, "events": 400}}
+        (study / "study.yaml").write_text(yaml.safe_dump(plan | {"cuts": cuts, "testing": testing}, sort_keys=False))
+        return proglock("amend", study, "--reason", "Another look", status=status)
+
+    assert "cannot be put before or between" in amend(["ia1", "ia2", "extra", "final"], status=1)
+    amend(["ia1", "ia2", "final", "extra"], status=0)
+    proglock("run", study)
+    final = decisions(study).loc["H2", "final"]
+    assert final.events < 400
+    assert final.note == "This look spent all α when it was first taken, so it stays the last."
+
+
+def test_a_trial_file_that_the_cuts_replace_counts_as_at_hand(tmp_path):
+    study = small_study(tmp_path / "study")
+    with (study / "study.yaml").open("a", encoding="utf-8") as plan:
+        plan.write("cuts: {ia1: {file: data/ia1.csv}, final: {file: data/final.csv}}\n")
+    proglock("freeze", study)
+    assert "A trial file (data/trial.csv) was already in the folder" in page_text(study / "frozen/certificate.html")
 
 
 def test_an_unplanned_look_needs_an_amendment_which_wins_no_alpha_back(interim):
@@ -207,6 +260,7 @@ def test_a_borrowed_score_a_margin_futility_and_look_back(tmp_path):
     ]
     assert found.crossed_at["H2", "ia2"] == "ia1"
     assert "Its look at ia1 crosses with the α that it was passed later" in first_page(study, "ia2")
+    assert "The futility bound is HR ≥ 0.5." in first_page(study, "ia1")
     trial = pd.read_csv(study / "data/ia2.csv")
     trial["score"] = load_model(study / "frozen/model.json", "dfs").predict(trial)
     fit = hazard_ratio(trial, time="os_time", event="death", arm="arm", control="Obs", covariates=["score"])

@@ -3,13 +3,17 @@
 import runpy
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from locations import ROOT
+from proglock.design.trial_size import design_trial
 from proglock.outputs.design.design_wording import answer, headline
+from proglock.planning.cross_validation import assign_folds
 from proglock.sequential.boundaries import efficacy_boundaries
 from proglock.sequential.normal import independent_increments
 from proglock.sequential.spending import Spending
+from proglock.study.design_section import assumptions
 
 pytestmark = pytest.mark.slow
 CASES = runpy.run_path(str(ROOT / "benchmarks/design_promises.py"))
@@ -55,6 +59,22 @@ def test_a_formula_that_holds_is_left_alone():
     text = first_page(case)
     assert "That gives 90% power" in text
     assert not any(word in text for word in ("formula", "simulated", "never"))
+
+
+def test_a_score_whose_effect_fades_is_simulated_at_the_planning_rho():
+    """The score foretells deaths in the first two months only, and most of the cohort is censored soon after.
+
+    At a hazard ratio of 0.85 the formula is accurate, so the simulated power must be its 90%, within Monte Carlo error.
+    """
+    rng, n = np.random.default_rng(1), 3000
+    x = rng.standard_normal(n)
+    early = rng.exponential(30 * np.exp(-1.5 * x))
+    failure, end = np.where(early < 2, early, 2 + rng.exponential(40, n)), np.where(rng.random(n) < 0.1, 60, 3)
+    subjects = pd.DataFrame({".time": np.minimum(failure, end), ".event": failure < end, "x": x, "score": x})
+    plan = CASES["Case"](f"hazard_ratio: 0.85, {CASES['MATURE']}").plan
+    check = design_trial(plan, assumptions(plan), subjects, assign_folds(failure < end, 5, 1, 1), x[None])["check"]
+    assert check["power"] == pytest.approx(0.9, abs=0.02)
+    assert not check["off"]
 
 
 @pytest.mark.parametrize("accrual", ["duration: 1, follow_up: 60", "duration: 60, follow_up: 1"])

@@ -211,6 +211,10 @@ def test_tables_of_four_replicates_worked_by_hand(rich):
     for phrase in ("up to 1 of 4 trials", "lack site", "too few"):
         assert phrase in cautions
     assert "Type I error reaches" not in cautions  # Two of four is no proof.
+    for rho, warned in ((0.43, True), (0.51, False)):
+        found = Characteristics(plan, trial.setup, summary.assign(variance_reduction=0.275))
+        said = " ".join(found.cautions({"invented_covariates": []}, design | {"rho_cv": rho}))
+        assert (f"removes 27.5% of the variance in these trials, but {rho**2:.1%}" in said) == warned
 
 
 def test_the_variance_is_blamed_only_where_the_columns_explain_the_excess(rich):

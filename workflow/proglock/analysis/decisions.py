@@ -194,10 +194,16 @@ class _Test:
         elif math.isnan(self.z[verdict.look]):
             notes.append("The data give no test at this look, whose α is spent all the same.")
         elif self.looks[verdict.look].last and self.hypothesis.cuts[-1:] not in ((), (self.cuts[cut],)):
-            notes.append("This look has reached the planned events, so it spends all α and is the last.")
+            reached = self.looks[verdict.look].events >= (self.hypothesis.events or math.inf)
+            notes.append(
+                "This look has reached the planned events, so it spends all α and is the last."
+                if reached
+                else "This look spent all α when it was first taken, so it stays the last."
+            )
         if verdict.bonferroni:
             notes.append(
-                "The looks have no valid correlation, so each spends only its own increment of α (Bonferroni)."
+                "A look without a valid correlation with the earlier ones spends only its own increment of α "
+                "(Bonferroni)."
             )
         return notes
 

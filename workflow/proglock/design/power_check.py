@@ -7,7 +7,6 @@ out of events. `proglock simulate` answers wider questions, and takes longer.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,6 +32,7 @@ LARGEST_TRIAL = 20_000
 _FEWEST_TRIALS, _MOST_TRIALS = 2_000, 10_000
 _MOST_WORK, _WORK_AT_ONCE = 20_000_000, 200_000  # In subjects.
 _MOST_SIZES, _NEAR_ENOUGH = 6, 0.007
+_TO_MEASURE_RHO = 200_000  # Subjects.
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,20 @@ def _reaching(trials: "_Trials", planned: Size, power: float, share: float) -> D
     return next((found[events] for events in sorted(found) if found[events]["power"] >= goal.power), None)
 
 
+@dataclass(frozen=True, eq=False)
+class _Drawn:
+    looks: Sequence[course.DataAtLook]
+    treated: Flags
+    columns: Floats
+    strata: Integers
+
+    def seen_at(self, look: course.DataAtLook, rows: Flags) -> tuple[Floats, Flags, Flags, Floats, Integers]:
+        """Those who have yet to enter form a stratum without events or covariates, which adds nothing."""
+        entered = np.arange(self.treated.shape[1]) < look.enrolled[rows, None]
+        outcomes = np.where(entered, look.time[rows], 0), look.event[rows] & entered
+        return *outcomes, self.treated[rows], self.columns[rows] * entered[:, None], (self.strata[rows] + 1) * entered
+
+
 class _Trials:
     """Trials of copies of the external subjects, whose adjustment is weakened to the planning ρ."""
 
@@ -111,6 +125,19 @@ class _Trials:
         factors = known(aim.plan.randomization.strata, subjects)
         self.blocks = joint_levels(subjects, factors)[population.subject]
         self.factors = np.stack([joint_levels(subjects, [name]) for name in factors or [""]])[:, population.subject]
+        # Where the cohort is mostly censored, its copies live on by a model, in which the index can be stronger.
+        if (rho := self.rho()) > final.rho_planning:
+            self.kept *= max(final.rho_planning, 0) / rho
+
+    def rho(self) -> float:
+        """What the index achieves at the final look of one very large trial: the root of its variance reduction."""
+        planned = self.design.planned
+        events = round(planned.final.events * _TO_MEASURE_RHO / planned.subjects)
+        trial = self._draw(np.random.default_rng(self.seed + 2), 1, _TO_MEASURE_RHO, [events], columns=1)
+        without, with_index = fit_trials(
+            *trial.seen_at(trial.looks[0], np.ones(1, np.bool_)), adjustments=[[], [0]]
+        ).se[0]
+        return math.sqrt(1 - (with_index / without) ** 2) if with_index < without else 0.0
 
     def power(self, size: Size, quick: bool = False) -> tuple[float, int]:
         """And the number of trials. With `quick`, fewer do once the formula is clearly near enough."""
@@ -127,7 +154,9 @@ class _Trials:
                 break
         return rejected / count, count
 
-    def _rejections(self, generator: np.random.Generator, trials: int, subjects: int, events: Sequence[int]) -> Flags:
+    def _draw(
+        self, generator: np.random.Generator, trials: int, subjects: int, events: Sequence[int], columns: int
+    ) -> _Drawn:
         population, accrual, shape = self.population, self.design.planner.accrual, (trials, subjects)
         members, others = generator.integers(len(self.index), size=(2, *shape))
         treated = self._randomized(members, generator.random(shape))
@@ -140,15 +169,20 @@ class _Trials:
         else:
             entry, censoring = np.zeros(shape), population.censoring_for(members, generator.random(shape))
         # The index stands for all the columns. The others are noise, so that the trial pays for fitting them.
-        columns = generator.standard_normal((trials, covariate_columns(self.aim.plan, self.aim.analysis), subjects))
-        columns[:, :1] = (self.kept * self.index[members] + math.sqrt(1 - self.kept**2) * self.index[others])[:, None]
+        x = generator.standard_normal((trials, columns, subjects))
+        x[:, :1] = (self.kept * self.index[members] + math.sqrt(1 - self.kept**2) * self.index[others])[:, None]
+        return _Drawn(course.looks(entry, failure, censoring, events, None), treated, x, population.stratum[members])
+
+    def _rejections(self, generator: np.random.Generator, trials: int, subjects: int, events: Sequence[int]) -> Flags:
+        drawn = self._draw(generator, trials, subjects, events, covariate_columns(self.aim.plan, self.aim.analysis))
         stopping = self.design.planned.stopping
         running, rejected = np.ones(trials, np.bool_), np.zeros(trials, np.bool_)
-        looks = course.looks(entry, failure, censoring, events, None)
-        for look, boundary, futile in zip(looks, stopping.boundaries, (*stopping.futile_ratios(), None), strict=True):
+        for look, boundary, futile in zip(
+            drawn.looks, stopping.boundaries, (*stopping.futile_ratios(), None), strict=True
+        ):
             if not running.any():
                 break
-            log_hr, z = self._fit(look, running, treated, columns, population.stratum[members])
+            log_hr, z = self._fit(drawn, look, running)
             rejected[running] = z >= boundary
             running[running] = ~(z >= boundary) & ~(log_hr >= math.log(futile or math.inf))
         return rejected
@@ -166,16 +200,10 @@ class _Trials:
             pass
         return randomization.simple(uniforms, allocation)
 
-    def _fit(
-        self, look: course.DataAtLook, rows: Flags, treated: Flags, columns: Floats, strata: Integers
-    ) -> tuple[Floats, Floats]:
+    def _fit(self, drawn: _Drawn, look: course.DataAtLook, rows: Flags) -> tuple[Floats, Floats]:
         """The log hazard ratio, and z with the sign of the boundaries."""
         analysis, goal = self.aim.analysis, self.aim.goal
-        # Those who have yet to enter form a stratum without events or covariates, which adds nothing.
-        entered = np.arange(treated.shape[1]) < look.enrolled[rows, None]
-        outcomes = np.where(entered, look.time[rows], 0), look.event[rows] & entered, treated[rows]
-        options: dict[str, Any] = {"variance": analysis.variance, "ties": analysis.ties}
-        fits = fit_trials(*outcomes, columns[rows] * entered[:, None], (strata[rows] + 1) * entered, **options)
+        fits = fit_trials(*drawn.seen_at(look, rows), variance=analysis.variance, ties=analysis.ties)
         log_hr = fits.log_hr[:, 0]
         z = (log_hr - math.log(goal.margin)) / fits.se[:, 0] if analysis.margin else fits.z[:, 0]
         return log_hr, -math.copysign(1, goal.slope) * z

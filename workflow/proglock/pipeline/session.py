@@ -87,11 +87,22 @@ class Session:
             guard.require_unchanged(self.folder, self.plan, self.trail.entries)
             raise InputError("The plan and the external data are as they were frozen, so there is nothing to amend.")
         looks.require_looks_kept(self.trail.entries, self.plan)
+        deliveries.require_in_order(self.plan, self.plan.cuts, looks.cuts_looked_at(self.trail.entries))
         gone = [path for path in self.plan.external_files if not (self.folder / path).is_file()]
         if gone and history.redaction(self.trail.entries) and not self.redaction:
             raise RefusalError(
                 f"This amendment needs a new model, but the study is redacted and {gone[0]} is gone. Undo the change "
                 "to the model or its data. Or put the external files back, amend, and redact again."
+            )
+
+    def require_analysed_cuts(self) -> None:
+        """Before the package's jobs are worked out, which read every cut that the results rest on."""
+        here = [cut.name for cut in deliveries.arrived(self.plan, self.folder)]
+        if gone := [cut for cut in history.analysed_cuts(self.trail.entries) if cut and cut not in here]:
+            deliveries.require_planned(self.plan, self.folder, looks.cuts_looked_at(self.trail.entries))
+            raise RefusalError(
+                f"The results rest on the cut {gone[0]}, whose data are no longer here. Put its files back, or run "
+                "`proglock run STUDY` first."
             )
 
     def require_finished(self, recipes: Sequence[Recipe]) -> None:
@@ -147,6 +158,8 @@ class Session:
         steps = {recipe.step for recipe in recipes}
         blind = any(recipe.layout.blind for recipe in recipes)
         due = {recipe.step for recipe in staleness.due_recipes(self.folder, entries, recipes)}
+        if history.TRIAL_STEP in steps:  # Also where nothing is due: a cut that has gone makes nothing stale.
+            deliveries.require_planned(self.plan, self.folder, looks.cuts_looked_at(entries))
         if self.data_reason or due & {
             history.EXTERNAL_STEP,
             history.TRIAL_STEP,
@@ -170,8 +183,6 @@ class Session:
     def _check_data(self, with_trial: bool, blind: bool, for_training: bool) -> None:
         self.listener.working("check_data")
         require_separate_files(self.folder, self.plan)
-        if with_trial:
-            deliveries.require_planned(self.plan, self.folder, looks.cuts_looked_at(self.trail.entries))
         since, checked = len(self.trail.entries), {}
         try:
             checked = self.cohorts.check_all(self.plan, with_trial, blind)

@@ -1,7 +1,8 @@
 """Where a study stands, and what comes next. It parses no data, and shows no result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from proglock.audit import guard, history, looks, versions
@@ -10,12 +11,12 @@ from proglock.audit.found_results import unknown_results
 from proglock.audit.lock import Lock, changes
 from proglock.audit.trail import read_trail
 from proglock.audit.verification import verify_study
-from proglock.errors import RefusalError, counted
+from proglock.errors import InputError, RefusalError, counted
 from proglock.files import file_sha256
 from proglock.formatting import moment
 from proglock.pipeline.readings import unexplained
 from proglock.study import paths
-from proglock.study.deliveries import arrived
+from proglock.study.deliveries import arrived, require_planned
 from proglock.study.layout import LATEST, Layout
 from proglock.study.loading import load_plan
 from proglock.study.plan import Plan
@@ -43,7 +44,7 @@ def study_status(folder: Path) -> StudyStatus:
         if not history.unfinished(entries):
             guard.require_whole_audit(folder, entries)
         return StudyStatus(facts, *_next_step(folder, plan, entries, lock))
-    except RefusalError as error:
+    except (InputError, RefusalError) as error:
         return StudyStatus(facts, str(error), None)
 
 
@@ -125,7 +126,11 @@ def _next_step(folder: Path, plan: Plan, entries: list[Entry], lock: Lock | None
             "proglock amend STUDY --reason TEXT",
         )
     guard.require_unchanged(folder, plan, entries)
-    if not any((folder / cut.files[0]).exists() for cut in plan.cuts):
+    taken = looks.cuts_looked_at(entries)
+    is_here = any((folder / cut.files[0]).exists() for cut in plan.cuts)
+    if is_here or len(taken) > 1:
+        require_planned(plan, folder, taken)
+    if not is_here:
         return f"Once {plan.cuts[0].files[0]} is here, rehearse the analysis without arms.", f"{_RUN} --blind"
     if not history.unblinding(entries) and not unknown_results(folder, entries):
         if pending_cuts(folder, plan, entries, blind=True):
@@ -141,9 +146,16 @@ def _next_step(folder: Path, plan: Plan, entries: list[Entry], lock: Lock | None
         return f"{problems[0]}. A run writes the results again.", _RUN
     if unexplained(entries, plan):
         return "The trial data were replaced, and the report gives no reason.", f"{_RUN} --reason TEXT"
-    taken = looks.cuts_looked_at(entries)
-    if later := [cut for each in plan.hypotheses for cut in each.cuts if cut not in taken]:
+    declared = {cut.name: cut for cut in plan.cuts}
+    if later := [cut for each in plan.hypotheses for cut in _still_to_come(each.cuts, taken)]:
+        if later[0] in declared:
+            return f"If the trial goes on, put the cut {later[0]} in {declared[later[0]].files[0]}.", _RUN
         return f"If the trial goes on, add the cut {later[0]} to `cuts` when its files arrive.", _RUN
     if not _has_package(folder, entries):
         return "The results are up to date. You may `sign` them. To build the submission:", "proglock package STUDY"
     return "The results and the package are built. To check them:", "proglock verify STUDY"
+
+
+def _still_to_come(cuts: Sequence[str], taken: list[str | None]) -> list[str]:
+    """A planned look that was passed over cannot be taken any more."""
+    return list(takewhile(lambda cut: cut not in taken, reversed(cuts)))[::-1]

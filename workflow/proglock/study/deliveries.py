@@ -1,5 +1,6 @@
 """Which cuts of the trial data have arrived, and whether the plan allows a look at them."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from proglock.errors import InputError, RefusalError
@@ -41,15 +42,19 @@ def require_planned(plan: Plan, folder: Path, looked_at: list[str | None]) -> No
             f"No hypothesis is planned to be tested at the cut {unplanned[0]}, so it was not opened. An unplanned look "
             "spends α: add the cut to `testing`, and run `proglock amend STUDY --reason TEXT`."
         )
-    names = [planned_name(plan, name) for name in present]
+    require_in_order(plan, arrived(plan, folder), looked_at)
+    if planned_name(plan, present[-1]) in looked_at[:-1]:
+        raise RefusalError(
+            f"The latest look was at the cut {looked_at[-1]}, whose data are no longer here, and a look cannot be "
+            "taken back. Put its files back, or add those of a later cut."
+        )
+
+
+def require_in_order(plan: Plan, cuts: Sequence[Cut], looked_at: list[str | None]) -> None:
+    names = [planned_name(plan, cut.name) for cut in cuts]
     taken = [name for name in names if name in looked_at]
     if taken != names[: len(taken)] or taken != [name for name in looked_at if name in taken]:
         raise RefusalError(
             f"The looks so far were at {', '.join(map(str, looked_at))}, in that order. A cut cannot be put before or "
             "between them. Correct `cuts` in study.yaml."
-        )
-    if looked_at and names[-1] in looked_at[:-1]:
-        raise RefusalError(
-            f"The latest look was at the cut {looked_at[-1]}, whose data are no longer here, and a look cannot be "
-            "taken back. Put its files back, or add those of a later cut."
         )

@@ -55,6 +55,11 @@ def cuts_of(document: Document) -> tuple[Cut, ...]:
     return tuple(Cut(name, _files(trial)) for name, trial in trials.items()) or (Cut(None, _files(document["trial"])),)
 
 
+def trial_files(document: Document) -> list[str]:
+    """All that the study file names, even one under `trial` that every cut replaces."""
+    return list(dict.fromkeys([*_files(document["trial"]), *(path for cut in cuts_of(document) for path in cut.files)]))
+
+
 def narrowed(document: Document, endpoint: str | None, cut: str | None) -> Document:
     """With the sources and analyses of this endpoint and cut in the places of a simple study's."""
     single = dict(document)

@@ -69,5 +69,6 @@ def _show(study: Path, plan: "Plan") -> None:
     if len(learners) > 1:
         click.echo("Picking the best of these makes its ρ optimistic.")
     click.echo(f"\n{click.wrap_text(design_wording.how_to_paste(plan, summary), 100)}\n\n{summary['testing']}\n")
+    click.echo("If that changes study.yaml, run `design` again, so that its report is of the plan that you freeze.\n")
     warn([*read_json(study / layout.external_record)["warnings"], *design_wording.warnings(summary)])
     show_document("Design report", study / REPORT_PDF, study / REPORT_HTML)

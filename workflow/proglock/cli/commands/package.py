@@ -37,6 +37,7 @@ def package(study: Path, cores: int) -> None:
 
     with open_session(study, "package", titles=TITLES) as session:
         plan = session.plan
+        session.require_analysed_cuts()
         sponsor.chosen_names(plan)
         sponsor.require_known_analyses(plan)
         if package_paths.places_of(plan).addendum:

@@ -1,6 +1,6 @@
 """What the record shows about the order of freeze and unblinding. Every document takes its sentences from here."""
 
-from proglock.audit.data_history import EarlierResult
+from proglock.audit.data_history import DataHistory, EarlierResult, ReplacedData
 from proglock.errors import counted
 from proglock.formatting import moment
 from proglock.outputs.certificate.freeze_tables import late_scopes, timing_notices, what_was_at_hand
@@ -79,14 +79,23 @@ def _replacements(findings: Findings) -> list[str]:
     if not (others := past.get("other_versions")):
         return []
     said = [f"{counted(len(others), 'other version')} of the trial data had been used before."]
-    for each in past["replaced"][:_SHOWN]:
-        given = (
-            f"Reason given{' afterwards' * each['late']}: {each['reason']}" if each["reason"] else "No reason was given"
-        )
-        said.append(f"The data were replaced on {moment(each['time'])}. {given.removesuffix('.')}.")
+    said += [f"The data were {_replaced(each)}" for each in past["replaced"][:_SHOWN]]
     if (more := len(past["replaced"]) - _SHOWN) > 0:
         said.append(f"The section on traceability lists {counted(more, 'further replacement')}.")
     return [" ".join(said)]
+
+
+def replacement_of_earlier_cut(cut: str, past: DataHistory) -> list[str]:
+    """For a later cut's first page, whose decisions rest on those data too."""
+    if not (replaced := past.get("replaced")):
+        return []
+    more = f" Its own report lists {counted(len(replaced) - 1, 'further replacement')}." * (len(replaced) > 1)
+    return [f"The data of the cut {cut} were {_replaced(replaced[-1])}{more}"]
+
+
+def _replaced(each: ReplacedData) -> str:
+    given = f"Reason given{' afterwards' * each['late']}: {each['reason']}" if each["reason"] else "No reason was given"
+    return f"replaced on {moment(each['time'])}. {given.removesuffix('.')}."
 
 
 def _earlier_results(findings: Findings) -> list[str]:

@@ -101,6 +101,8 @@ class DesignTables:
             ),
         ]
         note = f"By the formula, each trial has {plain(100 * self.design['assumptions']['power'])}% power."
+        if any(trial["looks"][-1]["enrolled"] < trial["subjects"] for trial in shown.values()):
+            note += " Where a trial ends before all have entered, the share with an event is of those who have."
         if len(shown) == 3:
             planned = "subjects" if self.design["assumptions"]["subjects"] else "duration"
             note += (

@@ -32,6 +32,8 @@ SCHEMES = {"simple": "Simple", "permuted_blocks": "Permuted blocks", "minimizati
 FEW_REPLICATES = 2_000
 # A cause is named only if it accounts for this share of an excess of Type I error.
 _SHARE_EXPLAINED = 1 / 3
+# A variance reduction this much above the cross-validated one adds about a point to a power of 90%.
+_FLATTERING = 0.03
 _KEYS = ["analysis", "scenario", "randomization", "effect", "method"]
 
 # The summary's row for an effect and a method, in one analysis, scenario and scheme.
@@ -81,6 +83,13 @@ class Characteristics:
             found.append(
                 f"The power as planned is {percent(efficacy['rejection_rate'])}, below the design's {percent(goal)}"
                 f"{''.join(causes)}."
+            )
+        if efficacy["variance_reduction"] > (expected := max(design["rho_cv"], 0) ** 2) + _FLATTERING:
+            found.append(
+                f"The adjustment removes {percent(efficacy['variance_reduction'])} of the variance in these trials, "
+                f"but {percent(expected)} by cross-validation, so the adjusted power here may be too high. Censored "
+                "external subjects are given outcomes by a model, and many covariates fit chance. Size the trial by "
+                "the design."
             )
         if missing := summary["not_estimable"].max():
             found.append(

@@ -1,10 +1,13 @@
 """The decision on each hypothesis, and what it rests on."""
 
+from collections.abc import Iterator
+
 from proglock.analysis.decisions import Decision
 from proglock.formatting import fixed, is_number, percent, plain, series
 from proglock.outputs.findings import Findings
 from proglock.outputs.table import Row, Table
 from proglock.outputs.testing_plan import subject_of
+from proglock.study.testing import Hypothesis
 
 _NONE = "–"
 _SOURCE = "Full precision: results/tables/decisions.csv. Program: proglock, rule decide."
@@ -49,7 +52,8 @@ def decision_table(findings: Findings) -> Table | None:
             )
         alpha = f"{_small(row.alpha)}\n({_small(row.alpha_spent)})"
         rows.append(Row((name, *cells, alpha, row.decision.capitalize())))
-        notes += [f"{hypothesis.name}: {row.note}"] if row.note else []
+        said = " ".join(filter(None, (row.note, *_outlook(hypothesis, row))))
+        notes += [f"{hypothesis.name}: {said}"] if said else []
     header = ("Hypothesis", "Look", "Adjusted HR\n(repeated CI)", "z", "Boundary", "α held\n(spent)", "Decision")
     notes.append(
         f"The look is the one that rejected the hypothesis, or else its latest. HR below 1 favours treatment over "
@@ -57,6 +61,18 @@ def decision_table(findings: Findings) -> Table | None:
         "controlled for multiplicity; every other p-value and interval in this report is nominal."
     )
     return Table("Decisions", header, rows, "llrrrrl", _context(findings), notes, (21, 12, 15, 8, 14, 13, 12))
+
+
+def _outlook(hypothesis: Hypothesis, row: Decision) -> Iterator[str]:
+    """What a monitoring committee needs of a look after which the test goes on."""
+    if row.decision not in ("continue", "futile") or row.events is None:
+        return
+    if hypothesis.events:
+        yield f"It has {row.events:,} of {hypothesis.events:,} planned events."
+    if (bound := hypothesis.futility.get(row.cut or "")) is not None:
+        yield f"The futility bound is HR ≥ {plain(bound)}."
+    if is_number(row.conditional_power):
+        yield f"If the observed effect is the true one, the conditional power is {percent(row.conditional_power, 0)}."
 
 
 def look_table(findings: Findings) -> Table | None:

@@ -8,8 +8,9 @@ from pathlib import PurePosixPath
 import pandas as pd
 
 from proglock.analysis.consistency import delivery_alerts
-from proglock.files import copy, read_csv, write_csv, write_json, write_text
+from proglock.files import copy, read_csv, read_json, write_csv, write_json, write_text
 from proglock.frame_files import read_frame
+from proglock.outputs.certificate.statements import replacement_of_earlier_cut
 from proglock.pipeline.job import Job, listed
 from proglock.study.columns import ID, SCORE
 
@@ -22,10 +23,11 @@ def check_consistency(job: Job) -> None:
         }
 
     before = next(reversed(job.params["earlier_cuts"]), None)
-    write_json(
-        job.output("alerts"),
-        delivery_alerts(job.plan, frames(job.layout.cut), before, frames(before) if before else {}),
-    )
+    alerts = delivery_alerts(job.plan, frames(job.layout.cut), before, frames(before) if before else {})
+    for cut in job.params["earlier_cuts"]:
+        record = job.plan.endpoint_layouts(replace(job.layout, cut=cut))[0].trial_record
+        alerts += replacement_of_earlier_cut(cut, read_json(job.folder / record)["history"])
+    write_json(job.output("alerts"), alerts)
 
 
 def join_endpoints(job: Job) -> None:

@@ -19,6 +19,7 @@ from proglock.score.several_scores import joined
 from proglock.score.training import check_training, train
 from proglock.seeds import derive_seed
 from proglock.study.columns import EVENT, ID, TIME
+from proglock.study.endpoints import trial_files
 from proglock.study.plan import Plan
 
 
@@ -92,7 +93,7 @@ def freeze_model(job: Job) -> None:
         during_run=history.is_analysis_run(entries),
         after_unblinding=history.unblinding(entries) is not None,
         outcomes_seen=history.outcomes_seen(entries) is not None,
-        trial_files=dict.fromkeys(path for cut in plan.cuts for path in cut.files if (job.folder / path).exists()),
+        trial_files=[path for path in trial_files(plan.document) if (job.folder / path).exists()],
     )
     write_bytes(job.output("kept_model"), model)
     write_bytes(job.output("kept_cells"), canonical_json(cells))
