@@ -15,7 +15,7 @@ from large_cohort import write_study
 from proglock import assets
 from proglock.score.predictors import Predictor
 
-REPEATS = 3
+PAIRS = 9  # On a shared machine, one run can take a fifth longer than the next.
 SUBJECTS, NUMBERS, CATEGORIES = 20_000, 16, 4
 LEVELS = ("a", "b", "c", "d")
 DESIGN = '"design": {"hazard_ratio": 0.7, "looks": [0.6, 1], "accrual": {"duration": 0.5, "follow_up": 0.5}}'
@@ -45,11 +45,12 @@ def write_registry(folder: Path, missing: float) -> None:
 
 
 def two_cores_against_one() -> tuple[str, str, str]:
-    times = [[seconds("design", assets.EXAMPLES / "pbc", cores) for cores in (1, 2)] for _ in range(REPEATS)]
+    times = [[seconds("design", assets.EXAMPLES / "pbc", cores) for cores in (1, 2)] for _ in range(PAIRS)]
     one, two = map(statistics.median, zip(*times, strict=True))
+    ratios = [alone / together for alone, together in times]
     return (
         "`design` on PBC, two cores against one",
-        f"{one / two:.2f} × ({two:.1f} s against {one:.1f} s)",
+        f"{one / two:.2f} × ({two:.1f} s against {one:.1f} s; single pairs {min(ratios):.2f} to {max(ratios):.2f})",
         "at least 1.6 ×",
     )
 

@@ -32,3 +32,8 @@ def test_one_function_and_one_entry_reach_the_report_the_rtf_files_define_xml_an
     assert etree.parse(root / "analysis/adam/datasets/define.xml").xpath("//*[@Name='longest']")
     guide = " ".join(page.extract_text() for page in PdfReader(root / "analysis/adam/datasets/adrg.pdf").pages)
     assert f"longest.rtf {title}" in " ".join(guide.split())
+
+
+def test_reading_the_catalogue_does_not_load_matplotlib():
+    code = "import sys, proglock.outputs.catalogue; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

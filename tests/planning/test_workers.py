@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import time
 from functools import partial
 
 import pytest
@@ -33,22 +32,36 @@ def test_bad_input_stays_bad_input_and_a_dead_worker_is_reported():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a named pipe")
-def test_a_busy_worker_ends_with_its_parent(tmp_path):
-    """The worker holds the only writing end of a pipe, so reading it ends when the worker does."""
-    os.mkfifo(pipe := tmp_path / "pipe")
-    task = f"import time; held = open({str(pipe)!r}, 'w'); time.sleep(600)"
-    imports = f"from functools import partial; from {workers.__name__} import each"
-    program = f"{imports}; list(each([partial(exec, {task!r}, {{}})], 2))"
-    with subprocess.Popen([sys.executable, "-c", program]) as parent, pipe.open() as held:
+@pytest.mark.parametrize("start", ["pass", "start_early(2, 'os:getpid')"])
+def test_busy_workers_end_with_their_parent(tmp_path, start):
+    """Each worker holds the only writing end of a pipe, so reading it ends when the worker does."""
+    for pipe in (pipes := [tmp_path / "first", tmp_path / "second"]):
+        os.mkfifo(pipe)
+    tasks = [f"import time; held = open({str(pipe)!r}, 'w'); time.sleep(600)" for pipe in pipes]
+    imports = f"from functools import partial; from {workers.__name__} import each, start_early"
+    program = f"{imports}; {start}; list(each([partial(exec, task, {{}}) for task in {tasks}], 2))"
+    with (
+        subprocess.Popen([sys.executable, "-c", program]) as parent,
+        pipes[0].open() as first,
+        pipes[1].open() as second,
+    ):
         parent.kill()
-        assert held.read() == ""
+        assert first.read() == second.read() == ""
 
 
-def test_workers_started_early_take_tasks_and_can_be_dismissed_while_they_prepare():
+@pytest.mark.skipif(sys.platform != "linux", reason="only there do workers copy themselves")
+def test_workers_started_early_are_prepared_and_each_death_is_reported():
     workers.start_early(2, "proglock.planning.cross_validation:load_libraries")
-    workers.dismiss()
-    workers.start_early(1, "proglock.planning.cross_validation:load_libraries")
-    is_loaded = partial(eval, "'sklearn' in __import__('sys').modules")
-    deadline = time.monotonic() + 120  # A task may reach the worker before the preparation does.
-    while not next(workers.each([is_loaded], 2)):
-        assert time.monotonic() < deadline
+    workers.dismiss()  # While they prepare.
+    workers.start_early(3, "proglock.planning.cross_validation:load_libraries")
+    is_prepared = partial(eval, "'sklearn' in __import__('sys').modules")
+    for message in ("ended with status 9", "ended, perhaps", "ended, perhaps"):
+        assert next(workers.each([is_prepared], 2))
+        with pytest.raises(ProglockError, match=message):
+            list(workers.each([partial(os._exit, 9)], 2))
+    assert not next(workers.each([is_prepared], 2))
+
+
+def test_a_worker_whose_preparation_fails_still_takes_tasks():
+    workers.start_early(2, "no_such_module:load")
+    assert list(workers.each([partial(pow, 2, 3)], 2)) == [8]

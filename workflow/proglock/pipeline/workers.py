@@ -15,51 +15,54 @@ import threading
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from functools import cache, partial
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 from proglock.errors import ProglockError
 
 Result = TypeVar("Result")
 
 
+@dataclass
 class _Worker:
-    def __init__(self) -> None:
+    tasks: IO[bytes]
+    answers: IO[bytes]
+    process: subprocess.Popen[bytes] | None = None  # None for a copy of another worker.
+
+    @classmethod
+    def start(cls, *arguments: str, descriptors: Sequence[int] = ()) -> "_Worker":
         # -P keeps the study folder, which is the working directory, off the module path.
         path = os.pathsep.join(folder for folder in sys.path if Path(folder).is_absolute())
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-        command = [sys.executable, "-P", "-m", __name__]
-        self.process = subprocess.Popen(command, env=os.environ | {"PYTHONPATH": path}, **pipes)
-        self._busy = threading.Lock()
+        command = [sys.executable, "-P", "-m", __name__, *arguments, *map(str, descriptors)]
+        process = subprocess.Popen(command, env=os.environ | {"PYTHONPATH": path}, pass_fds=descriptors, **pipes)
+        assert process.stdin
+        assert process.stdout
+        return cls(process.stdin, process.stdout, process)
 
     def outcome(self, task: Callable[[], Result]) -> Result | Exception:
-        tasks, answers = self.process.stdin, self.process.stdout
-        assert tasks
-        assert answers
         pickled = pickle.dumps(task)
-        with self._busy:
-            try:
-                pickle.dump(pickled, tasks)
-                tasks.flush()
-                outcome: Result | Exception = pickle.load(answers)
-            except (EOFError, OSError, ValueError, pickle.UnpicklingError):  # ValueError: the pipes were closed.
-                self._close()
-                raise ProglockError(
-                    f"A worker process ended with status {self.process.wait()}, perhaps for lack of memory. "
-                    "Try --cores 1."
-                ) from None
+        try:
+            pickle.dump(pickled, self.tasks)
+            self.tasks.flush()
+            outcome: Result | Exception = pickle.load(self.answers)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            self._close()
+            status = f" with status {self.process.returncode}" if self.process else ""
+            raise ProglockError(f"A worker process ended{status}, perhaps for lack of memory. Try --cores 1.") from None
         return outcome
 
     def end(self) -> None:
-        self.process.kill()
-        with self._busy:
-            self._close()
+        if self.process:
+            self.process.kill()
+        self._close()
 
     def _close(self) -> None:
-        with suppress(OSError), self.process:
+        with suppress(OSError), self.process or nullcontext(), self.answers, self.tasks:
             pass
 
 
@@ -76,19 +79,20 @@ def each(tasks: Sequence[Callable[[], Result]], cores: int) -> Iterator[Result]:
 
 
 def start_early(count: int, preparation: str) -> None:
-    """Have so many workers call the function `module:name`, while this process does something else.
+    """Have a worker call the function `module:name` while this process does something else, and then copy itself.
 
-    They take turns, so that on two cores they do not slow this process, which everything else waits for.
+    So `count` workers load their libraries once. Only on Linux is it safe to fork after that; elsewhere there is one.
     """
-    started = [_Worker() for _ in range(count)]
-    _idle.extend(started)
-
-    def prepare() -> None:
-        for worker in reversed(started):
-            with suppress(ProglockError):  # Its first task will report that it has ended.
-                worker.outcome(partial(_call, preparation))
-
-    threading.Thread(target=prepare, daemon=True).start()
+    theirs: list[int] = []
+    for _ in range(count - 1 if sys.platform == "linux" else 0):
+        (tasks_out, tasks_in), (answers_out, answers_in) = os.pipe(), os.pipe()
+        _idle.append(_Worker(os.fdopen(tasks_in, "wb"), os.fdopen(answers_out, "rb")))
+        theirs += [tasks_out, answers_in]
+    try:
+        _idle.append(_Worker.start(preparation, descriptors=theirs))
+    finally:
+        for descriptor in theirs:
+            os.close(descriptor)
 
 
 @atexit.register
@@ -104,20 +108,29 @@ def _dispatchers(cores: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(cores)
 
 
-def _call(function: str) -> None:
-    pkgutil.resolve_name(function)()
-
-
 def _in_a_worker(task: Callable[[], Result]) -> Result:
     try:
         worker = _idle.pop()
     except IndexError:
-        worker = _Worker()
+        worker = _Worker.start()
     outcome = worker.outcome(task)
     _idle.append(worker)
     if isinstance(outcome, Exception):
         raise outcome
     return outcome
+
+
+def _prepare(function: str, descriptors: Sequence[int]) -> None:
+    """Each copy takes a pair of the descriptors for its standard input and output."""
+    with suppress(Exception):  # The first task will meet the same error, and can report it.
+        pkgutil.resolve_name(function)()
+    for tasks, answers in zip(descriptors[::2], descriptors[1::2], strict=True):
+        if os.fork() == 0:
+            os.dup2(tasks, 0)
+            os.dup2(answers, 1)
+            break
+    for descriptor in descriptors:
+        os.close(descriptor)
 
 
 def _serve() -> None:
@@ -146,4 +159,6 @@ def _serve() -> None:
 
 if __name__ == "__main__":
     gc.set_threshold(50_000)  # As in the command itself.
+    if sys.argv[1:]:
+        _prepare(sys.argv[1], list(map(int, sys.argv[2:])))
     _serve()

@@ -35,7 +35,7 @@ def design(study: Path, profile: str | None, cores: int) -> None:
     from proglock.study.paths import DESIGN
 
     if cores > 1 and not profile and not (study / DESIGN).exists():
-        workers.start_early(2, "proglock.planning.cross_validation:load_libraries")
+        workers.start_early(cores, "proglock.planning.cross_validation:load_libraries")
 
     from proglock.cli.terminal import open_session
     from proglock.pipeline.adapter.launch import find_profile, launch

@@ -8,9 +8,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from proglock.arrays import Flags, Floats, Integers
 from proglock.inference.survival import kaplan_meier, stratum_rows
@@ -64,7 +64,7 @@ class Population:
 def populate(time: Floats, event: Flags, score: Floats, strata: Integers, generator: np.random.Generator) -> Population:
     """Copies of a subject with an event fail when it did. Censored ones live on by a Cox model in the score."""
     copies = math.ceil(MEMBERS / len(time))
-    prognosis = ndtri((rankdata(score) - 0.5) / len(score))
+    prognosis = ndtri((pd.Series(score).rank().to_numpy() - 0.5) / len(score))
     groups = stratum_rows(strata, len(time))
     # The score itself, not its rank, which would lose a tenth of ρ² in the paper's cases.
     x = np.clip((score - score.mean()) / (score.std() or 1.0), -_FARTHEST, _FARTHEST)
