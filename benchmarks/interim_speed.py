@@ -20,7 +20,7 @@ from proglock.simulation.own.planned import Baseline, PlannedTrial, Setup
 from proglock.simulation.own.population import populate
 from proglock.simulation.replicates import in_batches
 
-TRIALS, ROUNDS = 4_000, 7
+TRIALS, ROUNDS = 4_000, 21
 EVENTS = (140, 280, 420)
 
 
@@ -95,7 +95,10 @@ def measure() -> list[tuple[str, str, str]]:
             rounds.append((in_rpact, seconds(trial)))
         theirs, ours = np.median(rounds, axis=0)
         work = f"Adjusted trials with three looks, HR {hazard_ratio:g}: speed over rpact's unadjusted ones"
-        rows.append((work, f"{theirs / ours:.1f} × ({1000 * ours:.2f} ms against {1000 * theirs:.2f})", "at least 2 ×"))
+        ratios = np.divide(*np.transpose(rounds))
+        times = f"{1000 * ours:.2f} ms against {1000 * theirs:.2f}"
+        spread = f"single rounds {ratios.min():.1f} to {ratios.max():.1f}"
+        rows.append((work, f"{theirs / ours:.1f} × ({times}; {spread})", "at least 2 ×"))
     return rows
 
 
