@@ -81,8 +81,8 @@ def test_analyses_match_gsdesign_and_rpact(case):
     expected = analysis["gsDesign"]
     p = [repeated_p(z[k - 1], spending, times[:k], correlation[:k, :k]) for k in range(1, len(z) + 1)]
     assert np.minimum(p, 0.5) == close([value or 0.5 for value in expected["repeated_p"]], 1e-6)
-    # gsDesign finds these with uniroot's default tolerance.
-    assert np.minimum.accumulate(p) == close(expected["sequential_p"], 1e-4)
+    # Where no α below 1 would reject, gsDesign gives 0.9999.
+    assert np.minimum.accumulate(p).clip(max=0.9999) == close(expected["sequential_p"])
     intervals = np.array([repeated_interval(*look) for look in zip(given["estimate"], se, upper, strict=False)])
     for source in (analysis[name] for name in ("gsDesign", "rpact") if name in analysis):
         assert upper == close(source["efficacy"])
