@@ -18,6 +18,7 @@ from proglock.outputs.report.notices import first_page_notices
 from proglock.outputs.table import Table
 from proglock.study import paths
 from proglock.submission import guide_tables, package_paths, programs, results_metadata, spelling, sponsor
+from proglock.submission.fields import sponsor_variable
 from proglock.submission.tabulation import Tabulation
 from proglock.submission.transport import PRECISION
 from proglock.tolerance import TOLERANCE
@@ -62,6 +63,7 @@ def guide_html(tabulation: Tabulation, checks: list[Check], files: Collection[st
         lock=lock,
         places=places,
         tabulation=tabulation,
+        sponsor_variable=sponsor_variable,
         tables=tables,
         texts=sponsor.texts(plan),
         sponsor_must_write=sponsor.missing_texts(plan),

@@ -11,6 +11,7 @@ from proglock.outputs.findings import Findings
 from proglock.outputs.table import Row, Table
 from proglock.study import paths
 from proglock.study.layout import LATEST
+from proglock.submission.fields import sponsor_variable
 from proglock.submission.tabulation import Tabulation
 
 MAPPINGS_SHOWN = 60
@@ -77,7 +78,7 @@ def covariate_table(tabulation: Tabulation) -> Table:
         used = ", ".join(role for role, members in roles.items() if name in members) or "description"
         collected = names.collected
         if tabulation.places.addendum:
-            variable = tabulation.sponsor_variable(first, plan.trial.columns[name].name)
+            variable = sponsor_variable(first, plan.trial.columns[name].name)
             collected = f"{variable}\n{first.described[name].derivations['trial']}"
         rows.append(Row((name, collected, ", ".join(dict.fromkeys(names.imputed.values())), names.flag or "", used)))
     header = ("In the plan", "As collected", "As imputed", "Imputation flag", "Used for")

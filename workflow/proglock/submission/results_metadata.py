@@ -13,6 +13,7 @@ from proglock.outputs.table import Estimate, Table
 from proglock.study.columns import ARM, EVENT, SCORE, TIME
 from proglock.study.submission_section import submission_of
 from proglock.submission.analysed import Analysed
+from proglock.submission.fields import sponsor_variable
 from proglock.submission.tabulation import Tabulation
 
 IN_SAP = "SPECIFIED IN SAP"
@@ -138,7 +139,7 @@ class ResultsMetadata:
         return tuple((name, values or (str(estimate.level),)) for name, values in found.items())
 
     def _sponsors(self, part: Analysed, column: str) -> str:
-        variable = self._tabulation.sponsor_variable(part, column)
+        variable = sponsor_variable(part, column)
         known = self.sponsor_variables.setdefault(variable.partition(".")[0], {})
         for name in ("STUDYID", "USUBJID", column.upper()):
             values = part.source.values(name)

@@ -19,6 +19,7 @@ from proglock.submission import package_paths
 from proglock.submission.analysed import Analysed
 from proglock.submission.spelling import to_ascii
 from proglock.submission.tabulation import Tabulation
+from proglock.submission.variables_file import variables_document
 from proglock.tolerance import TOLERANCE
 
 Facts = dict[str, Any]
@@ -73,7 +74,7 @@ def _facts(tabulation: Tabulation) -> Facts:
             for name, each in names.covariates.items()
         ),
         "endpoints": RList(_endpoint(tabulation, part, n) for n, part in enumerate(tabulation.latest, start=1)),
-        "deliveries": RList(_delivery(tabulation, cut) for cut in tabulation.variables_document()["cuts"]),
+        "deliveries": RList(_delivery(tabulation, cut) for cut in variables_document(tabulation)["cuts"]),
         "hypotheses": RList(_hypothesis(plan, hypothesis) for hypothesis in plan.hypotheses),
         **(testing_files if plan.hypotheses else {}),
     }

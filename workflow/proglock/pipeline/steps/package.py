@@ -29,6 +29,7 @@ from proglock.submission.package_paths import places_of
 from proglock.submission.results_metadata import ResultsMetadata
 from proglock.submission.second_opinion import second_opinion
 from proglock.submission.tabulation import Tabulation
+from proglock.submission.variables_file import variables_document
 from proglock.tolerance import TOLERANCE
 
 
@@ -41,7 +42,7 @@ def write_datasets(job: Job) -> None:
         if (path := places.dataset_file(dataset.name, "json")) in files:
             content = transport.dataset_json(dataset, job.plan.study_id, created, Path(places.define_xml).name)
             write_bytes(_packed(job, path), content)
-    write_json(_packed(job, places.variables), tabulation.variables_document())
+    write_json(_packed(job, places.variables), variables_document(tabulation))
     header = ("kind", "variable", "original", "submitted")
     write_csv(_packed(job, places.mappings), header, map(astuple, tabulation.mappings))
 

@@ -1,0 +1,245 @@
+"""Each submitted variable: its values, and how they were derived, from the entries of `outputs.dictionary`."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from proglock.errors import InputError
+from proglock.formatting import series
+from proglock.outputs import dictionary
+from proglock.study.columns import ARM, EVENT, ID, REASON, SCORE, TIME
+from proglock.submission import package_paths
+from proglock.submission.analysed import Analysed, disagreeing, united
+from proglock.submission.datasets import Field
+from proglock.submission.naming import Names, Naming, as_text, their_censoring
+
+NO_YES = {"N": "No", "Y": "Yes"}
+
+
+class Fields:
+    """`parts` is every endpoint at every cut, so that a subject or a reason is spelled alike in all data sets."""
+
+    def __init__(
+        self, parts: list[Analysed], latest: list[Analysed], places: package_paths.Places, with_external: bool
+    ) -> None:
+        self.latest, self.plan, self.places = latest, latest[0].plan, places
+        self.names = Naming(parts, places.addendum)
+        speller = self.names.speller
+        # The sponsor's USUBJID has no prefix.
+        prefix = self.plan.trial.id_prefix if latest[0].source.is_adam else ""
+        subjects = {subject: subject.removeprefix(prefix) for part in parts for subject in part.trial.index}
+        spelled = speller.values("USUBJID", subjects.values())
+        externals = [subject for part in latest if with_external for subject in part.external.index]
+        self.ids = {
+            "trial": {subject: spelled[own] for subject, own in subjects.items()},
+            "external": speller.values("USUBJID", externals),
+        }
+        reasons = (reason for part in parts for reason in part.trial.get(REASON, ()) if reason)
+        self.reasons = speller.values(self.names.reason or "", reasons)
+
+    def identifiers(self, parts: list[Analysed]) -> list[Field]:
+        studies = united(part.source.text("STUDYID", part.trial.index) for part in parts)
+        own = f"study.id of the plan, {self.plan.study_id}"
+        return [
+            self.study(studies, self.plan.study_id, "trial", own),
+            self.subject(parts[0], "trial", studies.index),
+        ]
+
+    def study(self, found: "pd.Series[str]", fallback: str, cohort: str, why: str) -> Field:
+        values = found.mask(found == "", fallback)
+        values = as_text(values, self.names.speller.values("STUDYID", values))
+        if (found == "").all():
+            return Field("STUDYID", "Study Identifier", values, "Assigned", f"The source has no STUDYID, so: {why}.")
+        gaps = f" Where it has none: {why}." if (found == "").any() else ""
+        return Field("STUDYID", "Study Identifier", values, "Derived", f"STUDYID of the {cohort} source data.{gaps}")
+
+    def subject(self, part: Analysed, cohort: str, subjects: pd.Index) -> Field:
+        values = as_text(subjects.to_series(), self.ids[cohort])
+        field = self._from_source(part, ID, cohort, "USUBJID", "Unique Subject Identifier", values)
+        unchanged = cohort == "trial" and part.source.is_adam and part.source.holds("USUBJID", values)
+        return replace(field, derivation="USUBJID of the trial source data.") if unchanged else field
+
+    def arm(self, part: Analysed, arms: "pd.Series[Any]") -> Field:
+        names = self.names
+        return self._from_source(part, ARM, "trial", names.arm, names.arm_label, as_text(arms, names.arms), names.arms)
+
+    def outcomes(self, parts: list[Analysed], identifiers: list[Field], arm: Field, subjects: str) -> list[Field]:
+        names, indexes = self.names, [part.trial.index for part in parts]
+        study, subject, arm = (
+            replace(copy_of(field, f"{subjects}.{field.name}"), values=pd.concat(field.values[at] for at in indexes))
+            for field in (*identifiers, arm)
+        )
+        censoring = [
+            their_censoring(part) if names.parameters[part.key].sponsors else (~part.trial[EVENT]).astype(float)
+            for part in parts
+        ]
+        fields = [
+            study,
+            subject,
+            replace(arm, name=names.record_arm, label=names.record_arm_label, shares_codes=arm.name),
+            *self.parameter(parts, indexes),
+            *self.times(parts, "trial", [part.trial[TIME] for part in parts], censoring),
+        ]
+        if names.reason:
+            reasons = pd.concat(part.trial.get(REASON, pd.Series("", part.trial.index)) for part in parts)
+            how = "Of the trial source data: CNSDTDSC for a censored time that has one, and otherwise EVNTDESC."
+            fields.append(
+                Field(names.reason, "Event or Reason for Censoring", as_text(reasons, self.reasons), "Derived", how)
+            )
+        return fields + ([source_order(indexes)] if len(parts) > 1 else [])
+
+    def parameter(self, parts: list[Analysed], indexes: list[pd.Index]) -> list[Field]:
+        parameters = [self.names.parameters[part.key] for part in parts]
+        codes = pd.concat(pd.Series(each.code, at, dtype="str") for each, at in zip(parameters, indexes, strict=True))
+        meanings = {each.code: each.name for each in self.names.parameters.values()}
+        origins = (
+            f"{each.code}: {'as in the trial source data' if each.sponsors else 'the endpoint and unit of the plan'}."
+            for each in parameters
+        )
+        how, texts = " ".join(origins), {name: name for name in meanings.values()}
+        return [
+            Field("PARAMCD", "Parameter Code", codes, "Assigned", how, codes=meanings),
+            Field("PARAM", "Parameter", as_text(codes, meanings), "Assigned", how, codes=texts),
+        ]
+
+    def times(
+        self, parts: list[Analysed], cohort: str, times: "list[pd.Series[Any]]", censoring: "list[pd.Series[Any]]"
+    ) -> list[Field]:
+        def by_parameter(texts: list[str]) -> str:
+            codes = (self.names.parameters[part.key].code for part in parts)
+            return texts[0] if len(set(texts)) == 1 else " ".join(map("{}: {}".format, codes, texts))
+
+        time = by_parameter([f"{p.described[TIME].label}. {_derivation(p, TIME, cohort)}" for p in parts])
+        coding = by_parameter([_derivation(part, EVENT, cohort) for part in parts])
+        values = pd.concat(censoring)
+        codes = {"0": "Event", "1": "Censored"} | {f"{code:.0f}": "Censored" for code in sorted(set(values) - {0})}
+        how = f"0 for an event, and a positive number for censoring. {coding}"
+        shared = "-".join(("CNSR", *list(codes)[2:]))
+        return [
+            Field("AVAL", "Analysis Value", pd.concat(times).astype(float), "Derived", time),
+            Field("CNSR", "Censor", values, "Derived", how, codes=codes, shares_codes=shared),
+        ]
+
+    def trial_covariate(self, parts: list[Analysed], covariate: str, subjects: pd.Index) -> list[Field]:
+        names = self.names.covariates[covariate]
+        versions = {}
+        for name in dict.fromkeys(names.imputed.values()):
+            users = [part for part in parts if names.imputed.get(part.key) == name]
+            versions[name] = users, united(part.imputed[covariate] for part in users).reindex(subjects)
+        return self.covariate(parts[0], covariate, "trial", one_per_subject(parts, covariate), versions)
+
+    def covariate(
+        self,
+        part: Analysed,
+        covariate: str,
+        cohort: str,
+        observed: "pd.Series[Any]",
+        versions: "dict[str, tuple[list[Analysed], pd.Series[Any]]]",
+    ) -> list[Field]:
+        """As collected; then each imputed version, given with the endpoints that use it; then the flag."""
+        names, variable = self.names.covariates[covariate], part.described[covariate]
+        values = _submitted(observed, names)
+        collected = self._from_source(part, covariate, cohort, names.collected, names.label, values, names.levels)
+        full_label = "" if variable.label in (covariate, names.label) else f": {variable.label}"
+        fields = [replace(collected, derivation=f"The plan's {covariate}{full_label}. {collected.derivation}")]
+        start, rules = names.collected, ""
+        if self.places.addendum and cohort == "trial" and part in self.latest:
+            start = sponsor_variable(part, part.plan.trial.columns[covariate].name)
+            if not part.source.holds(start.partition(".")[2], values):
+                rules = f" {start} is first read by the plan's rule for {covariate}. {variable.derivations[cohort]}"
+        for name, (users, completed) in versions.items():
+            method = dictionary.imputed_by(users[0].described[covariate], cohort)
+            how = f"{start} where it is present; otherwise by {method}.{rules}"
+            how += self._for(users) if len(versions) > 1 else ""
+            imputed = Field(name, f"{names.collected} after Imputation", _submitted(completed, names), "Derived", how)
+            fields.append(replace(imputed, codes=collected.codes, shares_codes=names.collected, imputed=True))
+        if versions and names.flag:
+            filled = pd.concat([completed.notna() for _, completed in versions.values()], axis=1).any(axis=1)
+            flags = pd.Series(np.where(observed.isna() & filled, "Y", "N"), observed.index, dtype="str")
+            when = f"Y where {start} is missing and {series(list(versions), 'or')} is imputed; otherwise N."
+            label = f"{names.collected} Imputation Flag"
+            fields.append(Field(names.flag, label, flags, "Derived", when, codes=NO_YES, shares_codes="NO-YES"))
+        return fields
+
+    def scores(self, parts: list[Analysed], subjects: pd.Index) -> list[Field]:
+        fields, variables = [], dict.fromkeys(self.names.scores.values())
+        for name in variables:
+            users = [part for part in parts if self.names.scores[part.key] == name]
+            first = users[0]
+            inputs = [self.names.covariates[each].imputed[first.key] for each in self.plan.model.predictors]
+            how = first.described[SCORE].derivations["trial"].replace("model.json", Path(self.places.model).name)
+            how += f" It is applied to {', '.join(inputs)}." if inputs else ""
+            label = (
+                f"Prognostic Score for {self.names.parameters[first.key].code}"
+                if len(variables) > 1
+                else "Prognostic Score"
+            )
+            values = united(part.trial[SCORE] for part in users).reindex(subjects)
+            fields.append(Field(name, label, values, "Derived", how + self._for(users), from_model=True))
+        return fields
+
+    def _for(self, users: list[Analysed]) -> str:
+        return f" Used for {series([part.plan.endpoint.name for part in users])}." if len(self.latest) > 1 else ""
+
+    def _from_source(
+        self,
+        part: Analysed,
+        key: str,
+        cohort: str,
+        name: str,
+        label: str,
+        values: "pd.Series[Any]",
+        levels: dict[str, str] | None = None,
+    ) -> Field:
+        """Its origin is no predecessor, as the source's files are not submitted."""
+        place = "TRT01P" if key == ARM else name
+        mappings = self.names.speller.mappings
+        respelled = values.isin([m.submitted for m in mappings if (m.kind, m.place) == ("value", place)]).any()
+        derivation = _derivation(part, key, cohort)
+        derivation += f" Values are respelled in ASCII, as {self.places.mappings} lists." if respelled else ""
+        codes = {submitted: original for original, submitted in (levels or {}).items()}
+        return Field(name, label, values, "Derived", derivation, codes=codes)
+
+
+def sponsor_variable(part: Analysed, column: str) -> str:
+    """Such as ADSL.AGE."""
+    files = package_paths.sponsor_files(part.plan.trial)
+    return f"{Path(files[part.source.in_subjects(column)]).stem}.{column}".upper()
+
+
+def _derivation(part: Analysed, key: str, cohort: str) -> str:
+    variable = part.described[key]
+    places = re.split("; | and ", variable.origins[cohort])
+    columns = dict.fromkeys(place.rpartition(": ")[2] for place in places)
+    return f"From {series(list(columns))} of the {cohort} source data. {variable.derivations[cohort]}"
+
+
+def one_per_subject(parts: list[Analysed], column: str) -> "pd.Series[Any]":
+    """What ADSL holds must not depend on the endpoint."""
+    values = united(part.trial[column] for part in parts)
+    for part in parts:
+        if not (subjects := disagreeing(values, part.trial[column])).empty:
+            raise InputError(
+                f"{part.plan.trial.file}: subject {subjects[0]} has one {column.lstrip('.')} for "
+                f"{part.plan.endpoint.name} and another for an earlier endpoint. A subject-level data set holds one "
+                "value. Correct the file, and run the study again."
+            )
+    return values
+
+
+def copy_of(field: Field, predecessor: str) -> Field:
+    return replace(field, origin="Predecessor", source=predecessor, derivation=f"As {predecessor}.")
+
+
+def _submitted(column: "pd.Series[Any]", names: Names) -> "pd.Series[Any]":
+    return as_text(column, names.levels) if names.levels else column.astype(float)
+
+
+def source_order(indexes: list[pd.Index]) -> Field:
+    order = pd.concat(pd.Series(np.arange(1.0, len(subjects) + 1), subjects) for subjects in indexes)
+    why = "The subject's place in the source files, from 1. Seeded steps draw in this order, so a rerun restores it."
+    return Field("SRCORD", "Order in the Source Data", order, "Derived", why)
